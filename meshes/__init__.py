@@ -1,0 +1,1 @@
+"""Gmsh geometries with named groups."""

@@ -1,0 +1,1 @@
+"""The shipped models: each module is one weak form."""

@@ -1,0 +1,30 @@
+"""A rate-type viscoplastic body: Fernández; Cheng and Wang; Campo's thesis, Section 2.4.
+
+    d sigma/dt = B e(du/dt) + G(sigma, e(u), z),    Div sigma + f = 0
+
+The flow G is taken at the old time.
+"""
+
+from ufl import Form, dx, inner
+
+from vhi import Expr, Model, Step, main, strain
+
+
+class Viscoplastic(Model):
+    needs = ("flow",)
+    accepts = ("truncation", "initial stress")
+
+    def stress(self, s: Step) -> Expr:
+        old = s.old("stress")
+        return old + s.B(strain(s.u - s.u_old)) + s.k * s.G(old, strain(s.u_old), s.z_old)
+
+    def residual(self, s: Step) -> Form:
+        equilibrium = inner(self.stress(s), strain(s.w)) * dx + s.contact() - s.loads()
+        return equilibrium + s.damage(strain(s.u_old))
+
+    def update(self, s: Step) -> dict[str, Expr]:
+        return {"stress": self.stress(s)}
+
+
+if __name__ == "__main__":
+    main(Viscoplastic)

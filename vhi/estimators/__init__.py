@@ -1,0 +1,1 @@
+"""Residual error indicators, true errors and marking."""

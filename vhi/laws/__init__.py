@@ -1,0 +1,1 @@
+"""Materials, flow, normal contact, friction and damage."""

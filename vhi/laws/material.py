@@ -1,0 +1,34 @@
+"""The material of one part of the body."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from vhi.laws.checks import not_negative, positive, require
+from vhi.laws.elasticity import Tensor
+from vhi.laws.flow import FlowLaw
+from vhi.values import Formula
+
+
+@dataclass(frozen=True)
+class Prony:
+    """The memory kernel sum of weight exp(-rate t) over `terms` (weight, rate)."""
+
+    terms: Sequence[Sequence[float]]
+
+    def __post_init__(self) -> None:
+        pairs = len(self.terms) > 0 and all(len(term) == 2 for term in self.terms)
+        require((pairs, "prony: must be a list of pairs [weight, rate]"))
+        require(*(not_negative("prony: a rate", rate) for _, rate in self.terms))
+
+
+@dataclass(frozen=True)
+class Material:
+    elasticity: Tensor
+    viscosity: Tensor | None = None
+    density: float | None = None
+    truncation: float | None = None
+    memory: Prony | Formula | None = None  # a constant kernel is a Prony term of rate 0
+    flow: FlowLaw | None = None
+
+    def __post_init__(self) -> None:
+        require(positive("density", self.density), positive("truncation", self.truncation))

@@ -1,0 +1,1 @@
+"""Building, reading, selecting and refining meshes."""

@@ -1,0 +1,18 @@
+"""How a part of the mesh is named."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+# Takes points of shape (n, 3) and the distance by which a point may miss; returns n booleans.
+type Test = Callable[[np.ndarray, float], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Selector:
+    """The entities that are in one of the groups `on` and pass `where`. Either may be left out."""
+
+    key: str  # where the case says so, for messages: "boundary[2]"
+    on: tuple[str | int, ...] = ()
+    where: Test | None = None

@@ -1,0 +1,1 @@
+"""A whole run: checks, steps, adaptivity and output."""

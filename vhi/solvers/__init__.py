@@ -1,0 +1,1 @@
+"""The nonsmooth problem of one step."""

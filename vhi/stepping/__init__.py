@@ -1,0 +1,1 @@
+"""Time grids, the state and the loop."""

@@ -1,0 +1,20 @@
+"""The operators that the papers' formulas are written with, in UFL."""
+
+import ufl
+
+from vhi.values import Expr
+
+
+def strain(u: Expr) -> Expr:
+    """e(u), the symmetric part of the gradient."""
+    return ufl.sym(ufl.grad(u))
+
+
+def positive_part(r: Expr) -> Expr:
+    """max(r, 0). Its derivative at 0 is 1, so that Newton's method feels a contact that just touches."""
+    return ufl.conditional(ufl.ge(r, 0), r, 0)
+
+
+def clip(r: Expr, lower: Expr, upper: Expr) -> Expr:
+    """The point of [lower, upper] nearest to r."""
+    return ufl.conditional(ufl.lt(r, lower), lower, ufl.conditional(ufl.gt(r, upper), upper, r))

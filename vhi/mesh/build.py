@@ -1,0 +1,42 @@
+"""From a mesh source to a domain."""
+
+from math import prod
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+from vhi.memory import available_memory, require_room
+from vhi.mesh.distribute import partitioner
+from vhi.mesh.domain import Domain
+from vhi.mesh.groups import box_sides
+from vhi.mesh.sources import Box, MeshSource, UserMesh
+from vhi.mesh.tables import Labels
+
+
+def dimension(source: MeshSource) -> int | None:
+    """The dimension of a mesh, where it is known without reading a file."""
+    if isinstance(source, Box):
+        return len(source.size)
+    return source.mesh.topology.dim if isinstance(source, UserMesh) else None
+
+
+def build_domain(source: MeshSource, comm: MPI.Comm) -> Domain:
+    """The mesh that `source` describes, refined as it asks."""
+    assert isinstance(source, Box)
+    return _box_domain(source, comm, available_memory(comm) * comm.size)
+
+
+def _box_domain(box: Box, comm: MPI.Comm, memory: int) -> Domain:
+    dim, counts = len(box.size), [int(count) for count in box.cells]
+    nodes = prod(min(count, 10**30) + 1.0 for count in counts) * (2 if box.diagonal == "crossed" else 1)
+    require_room(nodes, dim, memory, "mesh.cells", "Use fewer cells")
+    corners = [np.zeros(dim), np.array(box.size, float)]
+    divide = partitioner(comm, prod(counts) * (2 if dim == 2 else 6))
+    if dim == 2:
+        diagonal = dolfinx.mesh.DiagonalType[box.diagonal]
+        mesh = dolfinx.mesh.create_rectangle(comm, corners, counts, partitioner=divide, diagonal=diagonal)
+    else:
+        mesh = dolfinx.mesh.create_box(comm, corners, counts, partitioner=divide)
+    return Domain(mesh, Labels(box_sides(box.size), spacing=float(min(corners[1] / counts))))

@@ -1,0 +1,57 @@
+"""Handing a mesh that rank 0 holds to DOLFINx."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+from vhi.mesh.domain import Domain
+from vhi.mesh.tables import Labels, Tables, edge_lengths, faces
+from vhi.parallel import collectively
+
+# The graph partitioners can abort or hang when they have next to nothing to divide.
+FEWEST_CELLS_PER_RANK = 8
+
+
+def partitioner(comm: MPI.Comm, cells: int) -> Any:
+    """A partitioner with ghost cells across facets. A tiny mesh stays whole on rank 0."""
+    if comm.size == 1:
+        return None
+    ghosts = dolfinx.mesh.GhostMode.shared_facet
+    if cells >= FEWEST_CELLS_PER_RANK * comm.size:
+        return dolfinx.mesh.create_cell_partitioner(ghosts, 2)
+
+    def to_first_rank(_comm: Any, _parts: int, cell_types: list[Any], nodes: list[np.ndarray]) -> Any:
+        count = np.size(nodes[0]) // dolfinx.cpp.mesh.cell_num_vertices(cell_types[0])
+        return dolfinx.cpp.graph.AdjacencyList_int32(np.zeros((count, 1), np.int32))
+
+    return to_first_rank
+
+
+def simplex_mesh(comm: MPI.Comm, points: np.ndarray, cells: np.ndarray) -> Any:
+    """A DOLFINx mesh from the points and cells that the ranks give."""
+    dim = points.shape[1]
+    element = basix.ufl.element("Lagrange", "triangle" if dim == 2 else "tetrahedron", 1, shape=(dim,))
+    divide = partitioner(comm, comm.allreduce(len(cells)))
+    cells = np.ascontiguousarray(cells, np.int64)
+    return dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, divide)
+
+
+def measured_labels(tables: Tables) -> Labels:
+    """The labels of a mesh, with its shortest edge."""
+    return replace(tables.labels, spacing=float(edge_lengths(tables.points, faces(tables.cells, 1)).min()))
+
+
+def distribute(comm: MPI.Comm, make: Callable[[], Tables]) -> Domain:
+    """Make a mesh on rank 0 and spread it evenly over the ranks."""
+    with collectively(comm):
+        tables = make() if comm.rank == 0 else None
+    dim, labels = comm.bcast(tables and (tables.points.shape[1], measured_labels(tables)))
+    tables = tables or Tables(np.empty((0, dim)), np.empty((0, dim + 1), np.int64), labels)
+    return Domain(simplex_mesh(comm, tables.points, np.sort(tables.cells, axis=1)), labels)

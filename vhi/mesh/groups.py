@@ -1,0 +1,88 @@
+"""The named parts of a mesh, and finding one by what a user typed."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+import numpy as np
+
+from vhi.errors import InputError
+
+KINDS = ("points", "curves", "surfaces", "volumes")
+MOST_LISTED = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Entities of one dimension, in canonical numbers. Groups may overlap."""
+
+    dim: int
+    number: int | None
+    name: str
+    # Cell numbers, of shape (n,), for a group of cells. Else node numbers, of shape (n, dim + 1).
+    members: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    # A side of a box lists no members: it is where this axis has this coordinate.
+    plane: tuple[int, float] | None = None
+
+    def __str__(self) -> str:
+        if self.number is None:
+            return repr(self.name)
+        return f"{self.name!r} ({self.number})" if self.name else str(self.number)
+
+
+def box_sides(size: Sequence[float]) -> tuple[Group, ...]:
+    """The sides of a rectangle or a box from the origin."""
+    pairs = [("left", "right"), *[("front", "back")] * (len(size) - 2), ("bottom", "top")]
+    return tuple(
+        Group(len(size) - 1, None, name, plane=(axis, coordinate))
+        for axis, pair in enumerate(pairs)
+        for name, coordinate in zip(pair, (0.0, float(size[axis])), strict=True)
+    )
+
+
+def find_groups(groups: Sequence[Group], wanted: str | int, dim: int | None, key: str) -> list[Group]:
+    """The groups that `wanted` means, of dimension `dim` if one is given."""
+    text = str(wanted)
+    readings = (
+        [group for group in groups if group.name and group.name == wanted],
+        [group for group in groups if group.name and _folded(group.name) == _folded(text)],
+        [group for group in groups if group.number is not None and str(group.number) == text.strip()],
+    )
+    # A bare number is first of all a number, though a group may be named "3".
+    for reading in readings if isinstance(wanted, str) else reversed(readings):
+        found = [group for group in reading if dim in (None, group.dim)]
+        if len({group.name or group.dim for group in found}) > 1:
+            choices = " or ".join(f"the {KINDS[group.dim]} {group}" for group in found)
+            raise InputError(
+                f"{key}: {wanted!r} could mean {choices}. Give an exact name, or a number of its own."
+            )
+        if found:
+            return found
+    other = next((group for reading in readings for group in reading), None)
+    if other is not None and dim is not None:
+        raise InputError(
+            f"{key}: {other} is a group of {KINDS[other.dim]}, and this needs {KINDS[dim]}. "
+            + _listing(groups)
+        )
+    names = {_folded(group.name): group.name for group in groups if group.name}
+    nearest = get_close_matches(_folded(text), names, n=1)
+    hint = f"Did you mean {names[nearest[0]]!r}? " if nearest else ""
+    raise InputError(f"{key}: the mesh has no group {wanted!r}. {hint}{_listing(groups)}")
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def _listing(groups: Sequence[Group]) -> str:
+    if not groups:
+        return "It has no groups at all: select with `where`, or add physical groups in Gmsh."
+    parts = []
+    for dim, kind in enumerate(KINDS):
+        names = [str(group) for group in groups if group.dim == dim]
+        if len(names) > MOST_LISTED:
+            names[MOST_LISTED:] = [f"and {len(names) - MOST_LISTED} more"]
+        if names:
+            parts.append(f"{kind} {', '.join(names)}")
+    return f"Its groups are: {'; '.join(parts)}."

@@ -1,0 +1,64 @@
+"""A whole mesh as plain arrays on one rank, and the row operations that work on such arrays."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+from vhi.mesh.groups import Group
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What every rank knows about a mesh besides its cells."""
+
+    groups: tuple[Group, ...] = ()
+    notes: tuple[str, ...] = ()
+    rounding: float = 0.0  # how far the digits of a file may have moved a node
+    spacing: float = np.inf  # the shortest edge
+    refinements: int = 0
+    geo: Path | None = None
+    # The points, curves and surfaces of the .geo: Gmsh's tag as the number and its type as the name.
+    patches: tuple[Group, ...] = ()
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Linear simplices in canonical order."""
+
+    points: np.ndarray  # (nodes, dim)
+    cells: np.ndarray  # (cells, dim + 1)
+    labels: Labels
+
+
+def faces(cells: np.ndarray, dim: int) -> np.ndarray:
+    """The nodes of each simplex's faces of dimension `dim`, of shape (cells, faces, dim + 1)."""
+    return cells[:, list(combinations(range(cells.shape[1]), dim + 1))]
+
+
+def edge_lengths(points: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The lengths of edges whose two nodes are on the last axis."""
+    return np.linalg.norm(points[edges[..., 0]] - points[edges[..., 1]], axis=-1)
+
+
+def signed_sizes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """The Jacobian determinant of each simplex."""
+    return np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])
+
+
+def set_numbers(rows: np.ndarray) -> np.ndarray:
+    """Number the rows from 0 in lexical order, so that rows with the same nodes get the same number."""
+    rows = np.sort(rows, axis=1)
+    order = np.lexsort(rows.T[::-1])
+    numbers = np.zeros(len(rows), np.int64)
+    numbers[order[1:]] = np.cumsum(np.diff(rows[order], axis=0).any(axis=1))
+    return numbers
+
+
+def find_rows(rows: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """For each row, the index of a row of `table` with the same nodes, or -1."""
+    numbers = set_numbers(np.vstack([table, rows]))
+    index = np.full(len(numbers), -1)
+    index[numbers[: len(table)]] = np.arange(len(table))
+    return index[numbers[len(table) :]]

@@ -1,0 +1,137 @@
+"""What a run gives back."""
+
+import json
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vhi.errors import InputError, OutputError
+from vhi.results import report
+from vhi.results.fields import Frame, read_frame
+from vhi.results.files import check_format, damaged, read_text
+from vhi.results.folder import CONTACT, FORMAT, HISTORY, SUMMARY, holds_results
+from vhi.results.tables import read_csv
+from vhi.results.xdmf import Entry, read_index
+
+if TYPE_CHECKING:
+    from dolfinx.fem import Function
+
+    from vhi.results.functions import FunctionMaker
+
+
+def _read_summary(path: Path) -> dict[str, Any] | None:
+    if (text := read_text(path)) is None:
+        return None
+    try:
+        summary = json.loads(text)
+    except ValueError as error:
+        raise damaged(path, error) from error
+    check_format(path, summary.get("format") if isinstance(summary, dict) else None, FORMAT)
+    return summary
+
+
+class Result:
+    """The outcome of a run, from memory or from its folder.
+
+    `summary` is the content of summary.json. `history` and `contact` map the column names of history.csv
+    and contact.csv to arrays. Fields come in frames, numbered like a list: frame -1 is the last.
+    A run without a folder keeps only its last frame.
+    """
+
+    def __init__(
+        self,
+        summary: dict[str, Any],
+        history: dict[str, np.ndarray],
+        contact: dict[str, np.ndarray] | None,
+        final: Frame | None,
+        folder: Path | None = None,
+        case: Any = None,
+    ):
+        self.summary, self.history, self.contact, self.folder = summary, history, contact or {}, folder
+        self._final, self._case = final, case
+        self._where = None if folder is None else Path(folder).resolve()
+
+    @classmethod
+    def load(cls, folder: str | PathLike[str]) -> "Result":
+        """Read a results folder. A run that was killed, or is still going, has the status `unfinished`."""
+        folder = Path(folder)
+        if not holds_results(folder):
+            raise OutputError(f"{folder} holds no results. Give the folder that `vhi run` wrote.")
+        summary, history = _read_summary(folder / SUMMARY), read_csv(folder / HISTORY)
+        if summary is None:
+            summary = {"format": FORMAT, "status": "unfinished"}
+            if len(history.get("step", ())):
+                summary |= {"steps": int(history["step"][-1]), "time": float(history["time"][-1])}
+        return cls(summary, history, read_csv(folder / CONTACT), None, folder)
+
+    @property
+    def status(self) -> str:
+        """`completed`, `collapsed`, `interrupted`, `failed` or `unfinished`."""
+        return self.summary["status"]
+
+    @cached_property
+    def _frames(self) -> list[Entry | Frame]:
+        stored = read_index(self._where) if self._where else []
+        if self._final is None:
+            return [*stored]
+        return [*(entry for entry in stored if entry.step < self._final.step), self._final]
+
+    def _frame(self, frame: int = -1) -> Frame:
+        count = len(self._frames)
+        if not count:
+            raise InputError("this result has no fields. Run the case with output.fields = true.")
+        if not -count <= frame < count:
+            hint = "" if self._where else " Give the run a folder to keep more than its last frame."
+            raise InputError(f"frame: there is no frame {frame}; they run from 0 to {count - 1}.{hint}")
+        found = self._frames[frame]
+        if isinstance(found, Frame):
+            return found
+        assert self._where
+        return read_frame(self._where, found)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The time of each frame."""
+        return np.array([frame.time for frame in self._frames])
+
+    @property
+    def fields(self) -> list[str]:
+        """The names that `array`, `function` and `plot` take."""
+        return list(self._frame().arrays) if self._frames else []
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """The undeformed nodes, (n, dim)."""
+        frame = self._frame()
+        return frame.points[:, : frame.dim]
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """The nodes of each triangle or tetrahedron, (m, dim + 1)."""
+        return self._frame().cells
+
+    def array(self, name: str, frame: int = -1) -> np.ndarray:
+        """A field, with a row for each of `points` or of `cells`. The stress is (m, 3, 3), in 2D too."""
+        return self._frame(frame).array(name)
+
+    @cached_property
+    def _functions(self) -> "FunctionMaker":
+        from vhi.results.functions import FunctionMaker
+
+        return FunctionMaker(self.points, self.cells)
+
+    def function(self, name: str, frame: int = -1) -> "Function":
+        """A field as a DOLFINx function. All those of one result share one serial mesh."""
+        found = self._frame(frame)
+        return self._functions.make(name, found.array(name), nodal=name in found.nodal)
+
+    def __str__(self) -> str:
+        return report.as_text(self.summary, self.folder)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self.summary, self.folder)

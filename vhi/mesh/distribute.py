@@ -48,6 +48,12 @@ def measured_labels(tables: Tables) -> Labels:
     return replace(tables.labels, spacing=float(edge_lengths(tables.points, faces(tables.cells, 1)).min()))
 
 
+def whole_mesh(domain: Domain) -> Callable[[], Tables]:
+    """Gather a mesh, and return the function by which rank 0 gets it."""
+    gathered: Any = domain.gather_mesh()
+    return lambda: Tables(gathered[0], gathered[1], domain.labels)
+
+
 def distribute(comm: MPI.Comm, make: Callable[[], Tables]) -> Domain:
     """Make a mesh on rank 0 and spread it evenly over the ranks."""
     with collectively(comm):

@@ -144,7 +144,14 @@ class Domain:
 
     def _groups(self, part: Selector, dim: int | None) -> list[Group]:
         key = f"{part.key}.on"
-        return [group for name in part.on for group in find_groups(self.labels.groups, name, dim, key)]
+        groups = [group for name in part.on for group in find_groups(self.labels.groups, name, dim, key)]
+        for group in groups:
+            if not group.plane and not len(group.members):
+                raise InputError(
+                    f"{key}: the group {group} has no elements on the body. In Gmsh, embed it (Point In "
+                    "Surface), and do not use Mesh.SaveAll with MSH 2, which drops the groups."
+                )
+        return groups
 
     def _on_plane(self, axis: int, coordinate: float) -> np.ndarray:
         return np.abs(self.points[:, axis] - coordinate) <= self.tolerance

@@ -52,7 +52,10 @@ def find_groups(groups: Sequence[Group], wanted: str | int, dim: int | None, key
     # A bare number is first of all a number, though a group may be named "3".
     for reading in readings if isinstance(wanted, str) else reversed(readings):
         found = [group for group in reading if dim in (None, group.dim)]
-        if len({group.name or group.dim for group in found}) > 1:
+        if dim is None and any(group.members.ndim == 2 for group in found):
+            # A label that cells share with a side means the side: nobody holds a whole body.
+            found = [group for group in found if group.members.ndim == 2]
+        if _differ(found):
             choices = " or ".join(f"the {KINDS[group.dim]} {group}" for group in found)
             raise InputError(
                 f"{key}: {wanted!r} could mean {choices}. Give an exact name, or a number of its own."
@@ -69,6 +72,12 @@ def find_groups(groups: Sequence[Group], wanted: str | int, dim: int | None, key
     nearest = get_close_matches(_folded(text), names, n=1)
     hint = f"Did you mean {names[nearest[0]]!r}? " if nearest else ""
     raise InputError(f"{key}: the mesh has no group {wanted!r}. {hint}{_listing(groups)}")
+
+
+def _differ(groups: Sequence[Group]) -> bool:
+    """Whether these are neither parts of one name nor names of one part."""
+    one_name = len({group.name or group.dim for group in groups}) <= 1
+    return not one_name and not all(np.array_equal(group.members, groups[0].members) for group in groups)
 
 
 def _folded(name: str) -> str:

@@ -19,6 +19,7 @@ class Labels:
     spacing: float = np.inf  # the shortest edge
     refinements: int = 0
     geo: Path | None = None
+    height: float = 0.0  # the z of a plane .geo
     # The points, curves and surfaces of the .geo: Gmsh's tag as the number and its type as the name.
     patches: tuple[Group, ...] = ()
 

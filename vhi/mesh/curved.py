@@ -1,0 +1,63 @@
+"""Moving new nodes onto the curved sides of a .geo without inverting cells."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vhi.mesh.gmsh_files import nearest_points
+from vhi.mesh.tables import Tables, signed_sizes
+
+STRAIGHT = ("Point", "Line", "Plane", "Discrete")
+LEAST_SIZE_KEPT = 0.2  # the share of its size that a cell keeps when its nodes move
+PUSHES = 60
+HELD_BACK = "some new nodes stop short of a curved side, where cells would invert. Start from a smaller h"
+
+
+def onto_geometry(tables: Tables, first_new: int) -> Tables:
+    """Project the nodes from `first_new` on, each onto the patch of lowest dimension that it belongs to."""
+    points, labels = tables.points, tables.labels
+    free = np.ones(len(points), bool)
+    patches, moved = [], []
+    for patch in sorted(labels.patches, key=lambda patch: patch.dim):
+        nodes = np.unique(patch.members)
+        new = nodes[free[nodes] & (nodes >= first_new)]
+        free[nodes] = False
+        if len(new) and not patch.name.startswith(STRAIGHT):
+            patches.append(patch)
+            moved.append(new)
+    if not patches or labels.geo is None:
+        return tables
+
+    dim, nodes = points.shape[1], np.concatenate(moved)
+    in_space = np.pad(points, [(0, 0), (0, 3 - dim)], constant_values=labels.height)
+    nearest = np.vstack(nearest_points(labels.geo, patches, [in_space[new] for new in moved]))
+    shifts = np.zeros_like(points)
+    shifts[nodes] = nearest[:, :dim] - points[nodes]
+    if not _make_room(points, tables.cells, shifts, free) and HELD_BACK not in labels.notes:
+        labels = replace(labels, notes=(*labels.notes, HELD_BACK))
+    return Tables(points + shifts, tables.cells, labels)
+
+
+def _make_room(points: np.ndarray, cells: np.ndarray, shifts: np.ndarray, free: np.ndarray) -> bool:
+    """Change `shifts` until no cell is crushed. Returns whether moving free nodes was enough."""
+    before = signed_sizes(points, cells)
+
+    def crushed(least: float) -> np.ndarray:
+        moving = shifts.any(axis=1)[cells].any(axis=1)
+        return cells[moving][signed_sizes(points + shifts, cells[moving]) / before[moving] < least]
+
+    for _ in range(PUSHES):
+        bad = crushed(LEAST_SIZE_KEPT)
+        if not free[bad].any():
+            break
+        # The free nodes of a crushed cell go along with its node that moves furthest.
+        leaders = bad[np.arange(len(bad)), np.linalg.norm(shifts[bad], axis=2).argmax(axis=1)]
+        rows, corners = np.nonzero(free[bad])
+        followers = bad[rows, corners]
+        shifts[followers] += 0.25 * (shifts[leaders[rows]] - shifts[followers])
+
+    enough = True
+    while len(bad := crushed(LEAST_SIZE_KEPT / 10)):
+        shifts[np.unique(bad)] *= 0.7
+        enough = False
+    return enough

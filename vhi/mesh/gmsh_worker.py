@@ -1,0 +1,157 @@
+"""The only code that calls Gmsh. It runs as a program of its own, in a folder that holds its job.
+
+Gmsh keeps global state, installs signal handlers, prints, and can crash or exit on a bad file. None of that
+may reach the caller. This file imports nothing of vhi, so it starts quickly and never starts MPI.
+"""
+
+import json
+import signal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+gmsh: Any = None
+
+# The first word of Gmsh's name for an element type, where it is not vhi's name for the shape.
+SHAPE_NAMES = {"trihedron": "pyramid", "quadrangle": "quadrilateral"}
+NODES_PER_CUBED_SIZE = {2: 1.15, 3: 0.75}
+
+
+class TooManyNodes(Exception):
+    """Holds the estimated number of nodes and the dimension."""
+
+
+def read_msh(version: int) -> dict[str, Any]:
+    # MSH 2 gives each element its own group, but Gmsh keeps groups per entity and so would merge those
+    # that share one. With the two tags switched, each entity is one group.
+    gmsh.option.setNumber("Mesh.SwitchElementTags", version == 2)
+    gmsh.open("input.msh")
+    return export(gmsh.model.getEntities(), entity_is_group=version == 2)
+
+
+def mesh_geo(h: float | None, most_nodes: dict[str, float]) -> dict[str, Any]:
+    gmsh.open("input.geo")
+    dim = gmsh.model.getDimension()
+    for threads in ("General.NumThreads", *(f"Mesh.MaxNumThreads{d}D" for d in (1, 2, 3))):
+        gmsh.option.setNumber(threads, 1)  # or the mesh differs from run to run
+    meshed_itself = dim >= 2 and len(gmsh.model.mesh.getElementTypes(dim)) > 0
+    if dim >= 2 and (h is not None or not meshed_itself):
+        gmsh.option.setNumber("Mesh.ElementOrder", 1)
+        choose_sizes(dim, h and h / gmsh.option.getNumber("Mesh.ScalingFactor"), most_nodes[str(dim)])
+        generate(dim)
+    entities = gmsh.model.getEntities()
+    ungrouped = [e for e in entities if e[0] == dim and not len(gmsh.model.getPhysicalGroupsForEntity(*e))]
+    if gmsh.option.getNumber("Mesh.SaveAll") or not gmsh.model.getPhysicalGroups(dim):
+        ungrouped = []
+    return export([e for e in entities if e not in ungrouped]) | {"left_out": ungrouped}
+
+
+def choose_sizes(dim: int, h: float | None, most_nodes: float) -> None:
+    """Scale all the sizes that the file sets by one factor, so that the largest is `h`."""
+    low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
+    diameter = float(np.linalg.norm(high - low))
+    names = ("MeshSizeFactor", "MeshSizeMin", "MeshSizeMax", "FlexibleTransfinite")
+    stated = {name: gmsh.option.getNumber(f"Mesh.{name}") for name in names}
+    factor = stated["MeshSizeFactor"]
+
+    def set_options(**changes: float) -> None:
+        for name, value in (stated | changes).items():
+            gmsh.option.setNumber(f"Mesh.{name}", value)
+
+    least = 1e-5 * diameter / factor  # keeps the trial mesh of the curves small
+    set_options(**{name: max(stated[name], least) for name in ("MeshSizeMin", "MeshSizeMax")})
+    generate(1)
+    largest = sizes(1).max(initial=0) or diameter / 10
+
+    def scale_to(size: float) -> None:
+        set_options(
+            MeshSizeFactor=factor * size / largest, MeshSizeMax=largest / factor, FlexibleTransfinite=1
+        )
+
+    size = h or largest
+    if dim * np.log(diameter / size) > np.log(most_nodes):
+        set_options(MeshSizeFactor=1, MeshSizeMin=diameter / 50, MeshSizeMax=diameter / 20)
+        generate(dim)
+        nodes = NODES_PER_CUBED_SIZE[dim] * sizes(dim).sum() / max(size, 1e-30 * diameter) ** dim
+        if nodes > most_nodes:
+            raise TooManyNodes(nodes, dim)
+    if h:
+        scale_to(h)
+    else:
+        set_options()
+
+
+def generate(dim: int) -> None:
+    # Discrete entities have no geometry but their mesh.
+    gmsh.model.mesh.clear([e for e in gmsh.model.getEntities() if "Discrete" not in gmsh.model.getType(*e)])
+    gmsh.model.mesh.generate(dim)
+
+
+def sizes(dim: int) -> np.ndarray:
+    """The length, area or volume of each element."""
+    elements = np.concatenate([np.empty(0, np.uint64), *gmsh.model.mesh.getElements(dim)[1]])
+    return np.abs(gmsh.model.mesh.getElementQualities(elements, "volume"))
+
+
+def export(entities: list[tuple[int, int]], entity_is_group: bool = False) -> dict[str, Any]:
+    """Save the nodes and the elements, and describe each block of elements."""
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    tags, first = np.unique(tags, return_index=True)
+    points = coordinates.reshape(-1, 3)[first] * gmsh.option.getNumber("Mesh.ScalingFactor")
+    arrays, pieces = [], []
+    for dim, entity in entities:
+        numbers = [entity] if entity_is_group else gmsh.model.getPhysicalGroupsForEntity(dim, entity)
+        groups = [(abs(int(n)), group_name(dim, abs(int(n)))) for n in numbers if n]
+        for kind, _, nodes in zip(*gmsh.model.mesh.getElements(dim, entity), strict=True):
+            name, _, _, count, *_ = gmsh.model.mesh.getElementProperties(kind)
+            shape = name.split()[0].lower()
+            arrays.append(np.searchsorted(tags, nodes).reshape(-1, count))
+            pieces.append((SHAPE_NAMES.get(shape, shape), groups, (entity, gmsh.model.getType(dim, entity))))
+    np.savez("output.npz", points, *arrays)
+    return {"pieces": pieces}
+
+
+def group_name(dim: int, number: int) -> str:
+    try:
+        return gmsh.model.getPhysicalName(dim, number)
+    except UnicodeDecodeError as error:
+        return error.object.decode("cp1252", errors="replace")
+
+
+def project(patches: list[tuple[int, int]]) -> dict[str, Any]:
+    """Save the points of each patch that are nearest to the given ones."""
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.SIG_IGN)  # the run answers these, with a checkpoint
+    gmsh.open("input.geo")
+    scale = gmsh.option.getNumber("Mesh.ScalingFactor")
+    with np.load("input.npz") as given:
+        nearest = [
+            scale * gmsh.model.getClosestPoint(*patch, points.ravel() / scale)[0].reshape(-1, 3)
+            for patch, points in zip(patches, given.values(), strict=True)
+        ]
+    np.savez("output.npz", *nearest)
+    return {}
+
+
+def answer(task: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    global gmsh
+    try:
+        import gmsh
+
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    except (ImportError, OSError, AttributeError) as error:
+        return {"unavailable": str(error)}
+    tasks: dict[str, Any] = {"read_msh": read_msh, "mesh_geo": mesh_geo, "project": project}
+    gmsh.logger.start()
+    try:
+        return tasks[task](**arguments)
+    except TooManyNodes as error:
+        return {"too_many": error.args}
+    except Exception as error:  # Gmsh raises nothing more specific
+        errors = [line.removeprefix("Error: ") for line in gmsh.logger.get() if line.startswith("Error")]
+        return {"error": errors[0] if errors else str(error)}
+
+
+if __name__ == "__main__":
+    Path("output.json").write_text(json.dumps(answer(*json.loads(Path("input.json").read_text()))))

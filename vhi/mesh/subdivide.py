@@ -1,0 +1,99 @@
+"""Refining a mesh that one rank holds. DOLFINx splits the cells; the groups follow by their node numbers."""
+
+from dataclasses import replace
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+from vhi.mesh.curved import onto_geometry
+from vhi.mesh.distribute import simplex_mesh
+from vhi.mesh.groups import Group
+from vhi.mesh.tables import Tables, edge_lengths, faces, find_rows, set_numbers
+
+
+def subdivide(tables: Tables, marked: np.ndarray | None = None, all_edges: bool = False) -> Tables:
+    """Split the marked cells, or all cells. The old nodes keep their numbers and the new ones follow."""
+    cells, parents, split_edges = _split(tables, marked, all_edges)
+    points = np.vstack([tables.points, tables.points[split_edges].mean(axis=1)])
+    old = np.arange(len(tables.points))
+    ends = np.vstack([np.column_stack([old, old]), split_edges])
+
+    labels = tables.labels
+    groups = _inherited([*labels.groups, *labels.patches], cells, parents, ends)
+    labels = replace(
+        labels,
+        groups=tuple(groups[: len(labels.groups)]),
+        patches=tuple(groups[len(labels.groups) :]),
+        refinements=labels.refinements + 1,
+    )
+    return onto_geometry(Tables(points, cells, labels), first_new=len(old))
+
+
+def _split(tables: Tables, marked: np.ndarray | None, all_edges: bool) -> tuple[np.ndarray, ...]:
+    """The new cells, the parent of each, and the edge that each new node halves."""
+    points, cells = tables.points, np.sort(tables.cells, axis=1)
+    coarse = simplex_mesh(MPI.COMM_SELF, points, cells)
+    coarse.topology.create_entities(1)
+    chosen = None
+    if marked is not None:
+        edges = faces(cells[marked], 1)
+        if not all_edges:
+            edges = edges[np.arange(len(edges)), edge_lengths(points, edges).argmax(axis=1)]
+        coarse.topology.create_connectivity(1, coarse.topology.dim)
+        every = np.arange(coarse.topology.index_map(1).size_local, dtype=np.int32)
+        nodes = coarse.geometry.input_global_indices[dolfinx.mesh.entities_to_geometry(coarse, 1, every)]
+        chosen = every[find_rows(nodes, edges.reshape(-1, 2)) >= 0]
+    fine, parents, _ = dolfinx.mesh.refine(coarse, chosen)
+    # The parents are listed in the order in which the children were made.
+    children = np.empty_like(fine.geometry.dofmaps[0])
+    children[fine.topology.original_cell_index] = fine.geometry.dofmaps[0]
+    parents = np.asarray(coarse.topology.original_cell_index)[parents]
+
+    # Each node is a corner, or the middle of an edge, of the parent of any cell that has it.
+    parent_of_node = np.empty(len(fine.geometry.x), np.int64)
+    parent_of_node[children] = parents[:, None]
+    pairs = cells[parent_of_node][:, np.transpose(np.triu_indices(cells.shape[1]))]
+    position = fine.geometry.x[:, : points.shape[1]]
+    misses = [np.abs(points[pair].mean(axis=1) - position).sum(axis=1) for pair in pairs.swapaxes(0, 1)]
+    ends = pairs[np.arange(len(pairs)), np.argmin(misses, axis=0)]
+
+    new = ends[:, 0] != ends[:, 1]
+    rank = set_numbers(ends[new])
+    numbers = ends[:, 0].copy()
+    numbers[new] = len(points) + rank
+    children = np.sort(numbers[children], axis=1)
+    order = np.lexsort((*children.T, parents))
+    return children[order], parents[order], ends[new][np.argsort(rank)]
+
+
+def _inherited(groups: list[Group], cells: np.ndarray, parents: np.ndarray, ends: np.ndarray) -> list[Group]:
+    """The groups on the finer mesh. `ends` has the two old nodes that each node lies between."""
+    result = list(groups)
+    for dim in range(1, cells.shape[1]):
+        listed = {i: group for i, group in enumerate(groups) if group.dim == dim and len(group.members)}
+        if dim == cells.shape[1] - 1:
+            for i, group in listed.items():
+                result[i] = replace(group, members=np.flatnonzero(np.isin(parents, group.members)))
+        elif listed:
+            old = np.vstack([group.members for group in listed.values()])
+            children, sources = _faces_within(old, cells, ends)
+            numbers = set_numbers(np.vstack([old, sources]))
+            of_old, of_children = numbers[: len(old)], numbers[len(old) :]
+            for i, group in listed.items():
+                own, of_old = of_old[: len(group.members)], of_old[len(group.members) :]
+                result[i] = replace(group, members=children[np.isin(of_children, own)])
+    return result
+
+
+def _faces_within(old: np.ndarray, cells: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The new faces that lie within an old face on the nodes of `old`, and that old face for each."""
+    corners = old.shape[1]
+    near = np.isin(ends, old).all(axis=1)
+    children = faces(cells[near[cells].sum(axis=1) >= corners], corners - 1).reshape(-1, corners)
+    children = np.unique(children[near[children].all(axis=1)], axis=0)
+    spanned = np.sort(ends[children].reshape(-1, 2 * corners), axis=1)
+    distinct = np.diff(spanned, axis=1, prepend=-1) != 0
+    within = distinct.sum(axis=1) == corners
+    return children[within], spanned[within][distinct[within]].reshape(-1, corners)

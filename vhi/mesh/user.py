@@ -1,0 +1,93 @@
+"""A mesh that the user made with DOLFINx."""
+
+from dataclasses import replace
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+from vhi.errors import InputError
+from vhi.mesh.distribute import distribute, measured_labels
+from vhi.mesh.domain import Domain, gather_rows, scatter_rows
+from vhi.mesh.pieces import SHAPES, Piece, join_pieces
+from vhi.mesh.sources import UserMesh
+from vhi.mesh.tables import Tables, set_numbers
+from vhi.parallel import collectively
+
+
+def user_domain(source: UserMesh, comm: MPI.Comm) -> Domain:
+    """The user's own mesh object if it has linear simplices that fill their space, else a converted copy."""
+    mesh, dim = source.mesh, source.mesh.topology.dim
+    _check(source, comm)
+    point_map, cell_map = mesh.geometry.index_map(), mesh.topology.index_map(dim)
+    point_numbers, cell_numbers = _global_numbers(point_map), _global_numbers(cell_map)
+    points = gather_rows(comm, point_numbers[: point_map.size_local], mesh.geometry.x[:, : mesh.geometry.dim])
+    cells = gather_rows(comm, cell_numbers[: cell_map.size_local], point_numbers[mesh.geometry.dofmaps[0]])
+    tagged = [_gather_tags(mesh, tags, point_numbers) for tags in source.tags]
+
+    tables = node_ids = cell_ids = None
+    with collectively(comm):
+        if points is not None and cells is not None:
+            # DOLFINx's own numbers can depend on the ranks, so order by position.
+            order = np.lexsort(points.T)
+            node_ids = np.argsort(order)
+            cell_ids = set_numbers(node_ids[cells])
+            pieces = [_piece(mesh, dim, node_ids[cells[np.argsort(cell_ids)]], [])]
+            for tags, (nodes, values) in zip(source.tags, tagged, strict=True):
+                for value in np.unique(values).tolist():
+                    names = [name for name, number in source.names.items() if number == value] or [""]
+                    labels = [(value, name) for name in names]
+                    pieces.append(_piece(mesh, tags.dim, node_ids[nodes[values == value]], labels))
+            tables = _joined(points[order], pieces)
+
+    simplices = mesh.geometry.dofmaps[0].shape[1] == dim + 1
+    if simplices and mesh.geometry.dim == dim and mesh.geometry.x.dtype == np.float64:
+        numbering = scatter_rows(comm, point_numbers, node_ids), scatter_rows(comm, cell_numbers, cell_ids)
+        return Domain(mesh, comm.bcast(tables and measured_labels(tables)), numbering)
+    return distribute(comm, lambda: _as_copy(tables))
+
+
+def _check(source: UserMesh, comm: MPI.Comm) -> None:
+    if MPI.Comm.Compare(source.mesh.comm, comm) not in (MPI.IDENT, MPI.CONGRUENT):
+        raise InputError("mesh: it lives on other ranks than the run. Give both the same communicator.")
+    if source.mesh.topology.cell_name() not in ("triangle", "quadrilateral", "tetrahedron"):
+        raise InputError(
+            f"mesh: it has {source.mesh.topology.cell_name()} cells. Create it with triangles or tetrahedra."
+        )
+    if any(tags.topology is not source.mesh.topology._cpp_object for tags in source.tags):
+        raise InputError("mesh: some tags belong to another mesh. Create them on this one.")
+
+
+def _global_numbers(index_map: Any) -> np.ndarray:
+    return np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
+
+
+def _gather_tags(mesh: Any, tags: Any, point_numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes and the value of every tagged entity, on rank 0."""
+    mesh.topology.create_connectivity(tags.dim, mesh.topology.dim)
+    nodes = point_numbers[dolfinx.mesh.entities_to_geometry(mesh, tags.dim, tags.indices)]
+    shares = [share for share in mesh.comm.gather((nodes, np.array(tags.values))) or () if len(share[1])]
+    all_nodes, all_values = zip(*shares or [(nodes, tags.values)], strict=True)
+    return np.concatenate(all_nodes), np.concatenate(all_values)
+
+
+def _piece(mesh: Any, dim: int, nodes: np.ndarray, tags: list[tuple[int, str]]) -> Piece:
+    shape = mesh.topology.cell_name() if dim == mesh.topology.dim else list(SHAPES)[dim]
+    if shape == "quadrilateral":  # DOLFINx numbers the corners row by row
+        nodes = nodes[:, [0, 1, 3, 2, *range(4, nodes.shape[1])]]
+    return Piece(shape, nodes, tags)
+
+
+def _joined(points: np.ndarray, pieces: list[Piece]) -> Tables:
+    try:
+        return join_pieces(points, pieces)
+    except InputError as error:
+        raise InputError(f"mesh: {error}") from None
+
+
+def _as_copy(tables: Tables | None) -> Tables:
+    assert tables is not None
+    note = "the mesh was copied into plain linear simplices, so UFL expressions on the original do not apply"
+    return replace(tables, labels=replace(tables.labels, notes=(*tables.labels.notes, note)))

@@ -1,0 +1,183 @@
+"""A case: the keys of a case file, to load, change, check and save."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+
+from vhi.case import dotted, text
+from vhi.case.examples import example_names, example_text, examples_folder
+from vhi.case.objects import copied, plain
+from vhi.case.reader import build_problem
+from vhi.case.reading import Reading
+from vhi.case.schema import ENTRY_LISTS, FORMAT, HOMES, model_name, read_keys
+from vhi.case.spelling import canonical, nearest, shown
+from vhi.errors import InputError
+from vhi.stepping.problem import Problem
+
+
+class Case:
+    """The keys of a case file, as nested dicts and lists.
+
+        case = Case(model="elastic", mesh=dict(size=[2, 1], cells=[16, 8]), ...)
+        case["boundary.2.normal.limit"] = 0.2
+
+    The keys also take a model class, a DOLFINx mesh, law objects, UFL expressions and functions.
+    Nothing is checked until the case is run or `problem` is called.
+    """
+
+    name: str  #: the file's stem, the example's name, or "case"
+    source: str  #: what messages call the case
+    folder: Path  #: what its paths are relative to
+
+    def __init__(self, /, **keys: Any):
+        self.name, self.source, self.folder = "case", "case", Path.cwd()
+        self._keys: dict[str, Any] = copied(keys)
+        self._list_entries()
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a case file or, if there is no such file, the shipped example of that name."""
+        given, file = os.fspath(path), Path(path)
+        if given.lower() in example_names() and not file.is_file():
+            name = given.lower()
+            return cls._of(text.read_text(example_text(name), name), name, name, examples_folder())
+        if not os.path.lexists(file):
+            neighbours = [str(other) for other in file.parent.glob("*.toml")]
+            close = nearest(given, [*neighbours, *example_names()])
+            fix = f"did you mean {close!r}?" if close else "`vhi examples` lists the examples"
+            raise InputError(f"{given}: no such file or example; {fix}")
+        if file.is_dir():
+            raise InputError(f"{given}: is a folder; give a case file, such as {file / 'case.toml'}")
+        return cls._of(text.read_file(file), file.stem, given, file.parent)
+
+    @classmethod
+    def from_toml(cls, toml: str, folder: str | os.PathLike[str] = ".") -> Self:
+        """Read the text of a case file, whose paths are relative to `folder`."""
+        return cls._of(text.read_text(toml, "case"), "case", "case", Path(folder))
+
+    @classmethod
+    def _of(cls, keys: Mapping[str, Any], name: str, source: str, folder: Path) -> Self:
+        try:
+            case = cls(**keys)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+        case.name, case.source, case.folder = name, source, folder.absolute()
+        return case
+
+    def _list_entries(self) -> None:
+        """[boundary] is a [[boundary]] of one entry, so that boundary.0 finds it."""
+        for key, value in self._keys.items():
+            if canonical(key) in ENTRY_LISTS and isinstance(value, dict):
+                self._keys[key] = [value]
+
+    def __getitem__(self, key: str) -> Any:
+        holder, place = dotted.locate(self._keys, key)
+        return holder[place]
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        if value is None:
+            with suppress(KeyError):
+                del self[key]
+            return
+        try:
+            dotted.assign(self._keys, dotted.split(key), copied(value))
+        except InputError as error:
+            raise InputError(f"{self.source}: {error}") from None
+        self._list_entries()
+
+    def __delitem__(self, key: str) -> None:
+        holder, place = dotted.locate(self._keys, key)
+        del holder[place]
+
+    def __contains__(self, key: str) -> bool:
+        return self.get(key) is not None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        try:
+            return self[key]
+        except KeyError:
+            return default
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with these dotted keys changed, in order. None removes a key."""
+        case = self._of(self._keys, self.name, self.source, self.folder)
+        for key, value in changes.items():
+            case[key] = value
+        return case
+
+    def set_from_text(self, setting: str) -> None:
+        """Apply KEY=VALUE, where VALUE is a TOML value or a bare word. An empty VALUE removes the key."""
+        key, equals, written = (part.strip() for part in setting.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set {shown(setting)}: is not KEY=VALUE; write it as in 'mesh.cells=[64,32]'")
+        if not written and key not in self:
+            raise InputError(f"--set {key}=: the case has no such key to remove; give a value")
+        is_file = canonical(key) == "mesh.file"
+        try:
+            (value,) = text.read_text(
+                f"{'file' if is_file else 'value'} = {written}", f"--set {key}"
+            ).values()
+        except ValueError as error:
+            if written.startswith(("[", "{", '"', "'")):
+                raise InputError(str(error).replace("line 1: ", "").replace("value = ", "")) from None
+            value = written or None
+        # A path typed in a shell may be relative to where it was typed.
+        if (
+            is_file
+            and isinstance(value, str)
+            and not os.path.lexists(self.folder / value)
+            and os.path.lexists(value)
+        ):
+            value = str(Path(value).absolute())
+        self[key] = value
+
+    def problem(self, dim: int | None = None) -> Problem:
+        """The checked problem, or one InputError that lists every fault.
+
+        `dim` is the dimension of a mesh file; without it the checks that need one are skipped.
+        """
+        reading = Reading(self.source, self.folder, HOMES)
+        return build_problem(reading, read_keys(reading, copied(self._keys)), dim)
+
+    def normalised(self) -> dict[str, Any]:
+        """The keys in one spelling, order and type, with absolute paths and Python objects described."""
+        return self._normalised(drops_defaults=False)
+
+    def _normalised(self, drops_defaults: bool) -> dict[str, Any]:
+        reading = Reading(self.source, self.folder, HOMES, True, drops_defaults)
+        keys = read_keys(reading, copied(self._keys))
+        reading.finish()
+        keys.pop("format", None)
+        if "model" in keys:
+            keys["model"] = model_name(keys["model"])
+        if isinstance(mesh := keys.get("mesh"), dict) and "size" in mesh:
+            for entry in (entry for name in ENTRY_LISTS for entry in keys.get(name, ()) if "on" in entry):
+                entry["on"] = [side.lower() if isinstance(side, str) else side for side in entry["on"]]
+        return plain(
+            {key: value for key, value in keys.items() if not isinstance(value, list | dict) or value}
+        )
+
+    def to_toml(self) -> str:
+        """A case file that runs from any folder, unless the case holds Python objects."""
+        return tomli_w.dumps({"format": FORMAT, **self.normalised()})
+
+    def __repr__(self) -> str:
+        return f"Case({', '.join(f'{key}={value!r}' for key, value in self._keys.items())})"
+
+    def _repr_markdown_(self) -> str:
+        try:
+            return f"````toml\n{self.to_toml()}````"
+        except InputError as error:
+            return f"````\n{self!r}\n\n{error}\n````"
+
+
+def changed_keys(before: Case, after: Case) -> list[str]:
+    """The keys whose values differ, as messages name them. Spelling and stating a default are no change."""
+    return list(dotted.differences(*(case._normalised(drops_defaults=True) for case in (before, after))))

@@ -1,0 +1,89 @@
+"""The entries that name a part of the mesh: [[boundary]], [[support]] and [[region]]."""
+
+from dataclasses import dataclass
+
+from vhi.case.reading import FAULTY, Keys, Reading
+from vhi.case.schema import COMPONENTS
+from vhi.case.spelling import shown, suggestion
+from vhi.laws.friction import FRICTION_LAWS, Coulomb
+from vhi.laws.normal import NORMAL_LAWS
+from vhi.mesh.selector import Selector
+from vhi.stepping.problem import Boundary, Support
+
+_SIDES = ("left", "right", "bottom", "top", "front", "back")
+
+
+def conditions(keys: Keys) -> Keys:
+    return {key: value for key, value in keys.items() if key not in ("on", "where")}
+
+
+def check_damage(reading: Reading, keys: Keys, path: str, has_damage: bool) -> None:
+    """The key `damage` of a boundary, or of the initial or exact fields."""
+    damage = keys.get("damage")
+    if damage is not None and not has_damage:
+        reading.fault(
+            f"{path}.damage", "would be ignored, as the case has no [damage]; add that or remove this"
+        )
+    if isinstance(damage, float) and not 0 <= damage <= 1:
+        reading.fault(f"{path}.damage", f"must lie between 0 and 1 (1 is sound), not {damage:g}")
+
+
+@dataclass
+class EntryReader:
+    reading: Reading
+    dim: int | None
+    is_box: bool
+    has_damage: bool
+
+    def selector(self, keys: Keys, path: str, example: str) -> Selector:
+        """`example` names what the entry could state, for one that states nothing."""
+        if keys.get("on") == []:
+            self.reading.fault(f"{path}.on", "is empty; name a side or a group")
+        elif "on" not in keys and "where" not in keys:
+            self.reading.fault(path, "does not say where it holds; add `on` or `where`")
+        if not conditions(keys):
+            self.reading.fault(path, f"states nothing; add {example}, or remove the entry")
+        on = () if keys.get("on") is FAULTY else tuple(keys.get("on", ()))
+        return Selector(path, on, keys.get("where"))
+
+    def support(self, keys: Keys, path: str) -> Support:
+        part = self.selector(keys, path, "a displacement")
+        self._check_sides(part)
+        return Support(part, keys.get("displacement"), self._components(keys, path))
+
+    def boundary(self, keys: Keys, path: str) -> Boundary:
+        part = self.selector(keys, path, "a displacement, traction, pressure or normal law")
+        self._check_sides(part)
+        components = self._components(keys, path)
+        if "displacement" in keys or (self.dim and set(components) >= set(range(self.dim))):
+            for key in ("traction", "pressure", "normal", "friction"):
+                if key in keys:
+                    message = "has no effect where the whole displacement is given; remove one of them"
+                    self.reading.fault(f"{path}.{key}", message)
+        check_damage(self.reading, keys, path, self.has_damage)
+        normal = self.reading.law(NORMAL_LAWS, keys.get("normal"), f"{path}.normal")
+        friction = self.reading.law(FRICTION_LAWS, keys.get("friction"), f"{path}.friction")
+        if isinstance(friction, Coulomb) and normal is None:
+            message = "Coulomb's law needs the pressure of a normal law; add `normal` to this entry"
+            self.reading.fault(f"{path}.friction", message)
+        given = {key: keys.get(key) for key in ("displacement", "traction", "pressure", "damage")}
+        return Boundary(part, components=components, normal=normal, friction=friction, **given)
+
+    def _components(self, keys: Keys, path: str) -> dict[int, float]:
+        for key in COMPONENTS:
+            if key in keys and "displacement" in keys:
+                self.reading.fault(f"{path}.{key}", "is already part of `displacement`; keep one of them")
+        if "displacement_z" in keys and self.dim == 2:
+            self.reading.fault(f"{path}.displacement_z", "the mesh is 2D; its axes are x and y")
+        return {axis: keys[key] for axis, key in enumerate(COMPONENTS) if key in keys}
+
+    def _check_sides(self, part: Selector) -> None:
+        """A box's sides are known without building it, so a slip is listed with the other faults."""
+        sides = _SIDES[: 2 * (self.dim or 3)]
+        for name in part.on if self.is_box else ():
+            if isinstance(name, str) and not name.isdigit() and name.lower() not in sides:
+                message = f"the mesh has no side {shown(name)}, only {', '.join(sides)}"
+                fix = suggestion(name.lower(), sides)
+                self.reading.fault(
+                    f"{part.key}.on", f"{message}; {fix if '?' in fix else 'use these or `where`'}"
+                )

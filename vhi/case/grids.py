@@ -1,0 +1,113 @@
+"""The tables [mesh] and [time]."""
+
+import os
+from itertools import pairwise
+from math import isclose
+from pathlib import Path
+
+from vhi.case.reading import FAULTY, Keys, Reading, is_sound
+from vhi.case.schema import MAX_STEPS
+from vhi.case.spelling import DECIMAL_COMMA, nearest
+from vhi.mesh.sources import Box, MeshFile, MeshSource, UserMesh
+from vhi.stepping.problem import Time
+
+_SOURCES = {Box: ("size", "cells", "diagonal"), MeshFile: ("file", "h"), UserMesh: ("mesh", "tags", "names")}
+_FIRST_STEPS = 20
+
+
+def mesh_source(reading: Reading, keys: Keys) -> tuple[MeshSource, int | None]:
+    """Where the mesh comes from, and its dimension if that shows without reading it."""
+    if keys is FAULTY:
+        return FAULTY, None
+    source = MeshFile if "file" in keys else UserMesh if "mesh" in keys else Box
+    if source is Box and not keys.keys() & {"size", "cells"}:
+        return reading.fault("mesh", "is missing; give `size` and `cells`, or `file`"), None
+    for key in keys:
+        if key not in (*_SOURCES[source], "refine"):
+            reading.fault(f"mesh.{key}", f"has no effect with `{_SOURCES[source][0]}`; remove one of them")
+    own = {key: keys[key] for key in keys if key in (*_SOURCES[source], "refine")}
+    if source is Box:
+        return _box(reading, own)
+    if source is MeshFile:
+        if (path := own.pop("file")) is not FAULTY:
+            _check_file(reading, path, "h" in own)
+        return MeshFile(path, **own), None
+    return UserMesh(**own), None if own["mesh"] is FAULTY else own["mesh"].topology.dim
+
+
+def _box(reading: Reading, keys: Keys) -> tuple[Box, int | None]:
+    lengths = set()
+    for key in ("size", "cells"):
+        if key not in keys:
+            keys[key] = reading.fault(f"mesh.{key}", "is missing; a box needs both `size` and `cells`")
+        elif keys[key] is not FAULTY and len(keys[key]) not in (2, 3):
+            reading.fault(f"mesh.{key}", f"needs 2 or 3 entries, one for each axis, not {len(keys[key])}")
+        elif keys[key] is not FAULTY:
+            lengths.add(len(keys[key]))
+    if len(lengths) > 1:
+        counts = f"has {len(keys['size'])} entries but `cells` has {len(keys['cells'])}"
+        reading.fault("mesh.size", f"{counts}; give one for each axis, and {DECIMAL_COMMA}")
+    dim = lengths.pop() if len(lengths) == 1 else None
+    if dim == 3 and "diagonal" in keys:
+        reading.fault("mesh.diagonal", "has no effect in 3D; remove it")
+    return Box(**keys), dim
+
+
+def _check_file(reading: Reading, path: Path, has_size: bool) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in (".geo", ".msh", ".xdmf"):
+        reading.fault("mesh.file", f"{path.name!r} is not a .geo, .msh or .xdmf file; convert it with Gmsh")
+    elif not os.path.isfile(path):  # noqa: PTH113 (Path's raises for a name that is too long)
+        _, _, neighbours = next(path.parent.walk(), (None, None, []))
+        by_lower = {name.lower(): name for name in neighbours}
+        close = nearest(path.name.lower(), by_lower)
+        fix = f"did you mean {by_lower[close]!r}?" if close else "paths are relative to the case file"
+        reading.fault("mesh.file", f"there is no file {path}; {fix}")
+    if has_size and suffix != ".geo":
+        reading.fault("mesh.h", "sets the element size of a .geo only; remove it, or use `refine`")
+
+
+def time_grid(reading: Reading, keys: Keys) -> Time:
+    if keys is FAULTY:
+        return FAULTY
+    if "times" in keys:
+        end, steps = _listed(reading, keys)
+    else:
+        if "tolerance" in keys:
+            keys = {"steps": _FIRST_STEPS} | keys
+        for key in ("end", "steps"):
+            if key not in keys:
+                reading.fault(f"time.{key}", "is missing; give `end` and `steps`, or `times`")
+        end, steps = keys.get("end", FAULTY), keys.get("steps", FAULTY)
+    if end is FAULTY or not is_sound(keys):
+        return FAULTY
+    kinks = {time for formula in reading.formulas.values() for time in formula.breakpoints if 0 < time < end}
+    # One time that two formulas round differently must not ask for a step of 1e-17.
+    distinct = [b for a, b in pairwise([0.0, *sorted(kinks)]) if not isclose(a, b, rel_tol=1e-13)]
+    breakpoints = tuple(time for time in distinct if not isclose(time, end, rel_tol=1e-13))
+    return Time(
+        end, steps, keys.get("times"), frozenset(keys.get("lagged", ())), keys.get("tolerance"), breakpoints
+    )
+
+
+def _listed(reading: Reading, keys: Keys) -> tuple[float, int]:
+    times = keys["times"]
+    for key in ("steps", "tolerance"):
+        if key in keys:
+            reading.fault(f"time.{key}", "has no effect, as `times` fixes every step; remove one of them")
+    if not is_sound(times):
+        return FAULTY, FAULTY
+    if not 1 < len(times) <= MAX_STEPS + 1:
+        message = f"must list from 1 to {MAX_STEPS:,} steps; write it as [0, 0.1, 0.3, ...]"
+        return reading.fault("time.times", message), FAULTY
+    if times[0] != 0:
+        reading.fault("time.times", f"starts at {times[0]:g}; put 0 first")
+    for i, (before, time) in enumerate(pairwise(times), 1):
+        if time <= before:
+            reading.fault(
+                f"time.times[{i}]", f"{time:g} is out of order after {before:g}; times must increase"
+            )
+            break
+    if isinstance(end := keys.get("end"), float) and not isclose(end, times[-1], rel_tol=1e-12):
+        reading.fault("time.end", f"is {end:g}, but `times` ends at {times[-1]:g}; remove `end`")
+    return times[-1], len(times) - 1

@@ -1,0 +1,141 @@
+"""The material of the body and of its regions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vhi.case.reading import FAULTY, Keys, Reading, is_sound
+from vhi.laws.elasticity import Anisotropic, Isotropic, Tensor
+from vhi.laws.flow import FLOW_LAWS, Perzyna
+from vhi.laws.material import Material, Prony
+from vhi.stepping.model import Model
+
+_FORMS = (("young", "poisson"), ("lambda", "mu"), ("matrix",), ("factor",))
+_NEEDED = {
+    "viscosity": "viscosity = { factor = 0.1 }",
+    "density": "density = 1",
+    "memory": "memory = { prony = [[1, 0.5]] }",
+    "flow": 'flow = { law = "perzyna", viscosity = 1, yield_stress = 1 }',
+}
+
+
+def ignored_by(model: Model) -> str:
+    return f"the model {type(model).__name__} would ignore it; remove it or choose another model"
+
+
+@dataclass
+class MaterialReader:
+    reading: Reading
+    model: Model | None
+    dim: int | None
+    body: Keys  # those of [material]
+    viscosity_alone: bool  # no other term of a step resists motion
+
+    def material(self, own: Keys, path: str) -> Material:
+        """The whole material, where the keys `own` override those of the body."""
+        self._check_against_model(own, path)
+        keys = self.body | own
+        paths = {key: f"{path if key in own else 'material'}.{key}" for key in keys}
+        made = dict(keys)
+        made["elasticity"] = elasticity = self._tensor(
+            keys["elasticity"], paths["elasticity"], self._plane({})
+        )
+        if "viscosity" in keys:
+            made["viscosity"] = self._tensor(
+                keys["viscosity"], paths["viscosity"], self._plane(own), elasticity
+            )
+        if isinstance(memory := keys.get("memory"), float):
+            made["memory"] = Prony([(memory, 0.0)])
+        elif isinstance(memory, dict):
+            sound = is_sound(memory)
+            made["memory"] = (
+                self.reading.make(Prony, {"terms": memory["prony"]}, paths["memory"]) if sound else FAULTY
+            )
+        if "flow" in keys:
+            made["flow"] = self.reading.law(FLOW_LAWS, keys["flow"], paths["flow"])
+            if isinstance(made["flow"], Perzyna) and self._plane(own) == "strain" and self.dim != 3:
+                message = 'in 2D the perzyna law is that of plane stress; set plane = "stress", or work in 3D'
+                self.reading.fault(paths["flow"], message)
+        return self.reading.make(Material, made, path)
+
+    def _plane(self, own: Keys) -> str | None:
+        tables = [keys.get("elasticity") for keys in (own, self.body)]
+        planes = [table.get("plane") if isinstance(table, dict) else table for table in tables]
+        return next(filter(None, planes), None)
+
+    def _check_against_model(self, own: Keys, path: str) -> None:
+        if self.model is None:
+            return
+        for key in own:
+            if key not in ("elasticity", *self.model.needs, *self.model.accepts):
+                self.reading.fault(f"{path}.{key}", ignored_by(self.model))
+        for key in self.model.needs:
+            if key not in self.body:
+                fix = f"add it, as in {_NEEDED[key]}" if key in _NEEDED else "add it"
+                name = type(self.model).__name__
+                self.reading.fault(f"material.{key}", f"is missing, and the model {name} needs it; {fix}")
+
+    def _tensor(self, keys: Keys, path: str, plane: str | None, elasticity: Tensor | None = None) -> Tensor:
+        """An elasticity or, if `elasticity` is given, a viscosity. `plane` is the one to inherit."""
+        if keys is FAULTY or not (form := self._form(keys, path, elasticity is not None)):
+            return FAULTY
+        plane = keys.get("plane", plane)
+        if "plane" in keys and (self.dim == 3 or len(form) == 1):
+            cause = "in 3D" if self.dim == 3 else f"with {form[0]}"
+            self.reading.fault(f"{path}.plane", f"has no meaning {cause}; remove it")
+        if form[0] == "young":
+            if plane is None and self.dim == 2:
+                plane = self.reading.fault(
+                    f"{path}.plane", 'is required in 2D; add plane = "stress" or "strain"'
+                )
+            return self.reading.make(Isotropic.from_young, keys | {"plane": plane}, path)
+        if not is_sound(keys) or (form[0] == "factor" and elasticity is FAULTY):
+            return FAULTY
+        if form[0] == "lambda":
+            tensor: Tensor = Isotropic(keys["lambda"], keys["mu"], plane)
+        elif elasticity and form[0] == "factor":
+            if keys["factor"] < 0:
+                return self.reading.fault(
+                    f"{path}.factor", f"must be zero or positive, not {keys['factor']:g}"
+                )
+            tensor = elasticity.scaled(keys["factor"])
+        else:
+            tensor = self.reading.make(Anisotropic, {"matrix": keys["matrix"]}, path)
+        return (
+            tensor if tensor is FAULTY else self._checked(tensor, path, is_viscosity=elasticity is not None)
+        )
+
+    def _form(self, keys: Keys, path: str, is_viscosity: bool) -> tuple[str, ...] | None:
+        given = [form for form in _FORMS if any(key in keys for key in form)]
+        if len(given) != 1:
+            forms = " or ".join(f"{{ {', '.join(form)} }}" for form in _FORMS[: 3 + is_viscosity])
+            self.reading.fault(path, f"{'mixes two forms' if given else 'is empty'}; give one of {forms}")
+            return None
+        for key in given[0]:
+            if key not in keys:
+                self.reading.fault(f"{path}.{key}", f"is missing; give both {' and '.join(given[0])}")
+                return None
+        return given[0]
+
+    def _checked(self, tensor: Tensor, path: str, is_viscosity: bool) -> Tensor:
+        dim = self.dim or 2  # what is indefinite in 2D is so in 3D
+        fix = f"mu and {dim} lambda + 2 mu must be positive"
+        if isinstance(tensor, Anisotropic):
+            dim, fix = 2 if len(tensor.matrix) == 3 else 3, "check its entries and their order"
+            if self.dim not in (None, dim):
+                size = 3 * self.dim - 3
+                return self.reading.fault(
+                    f"{path}.matrix", f"must be {size} x {size}, as the mesh is {self.dim}D"
+                )
+        with np.errstate(all="ignore"):
+            matrix = tensor.mandel(dim)
+        if not np.isfinite(matrix).all():
+            return self.reading.fault(path, "overflows; choose other units")
+        least, rounding = np.linalg.eigvalsh(matrix)[0], 1e-14 * np.abs(matrix).max()
+        if least > rounding:
+            return tensor
+        if is_viscosity and least >= -rounding:
+            if not self.viscosity_alone:
+                return tensor
+            fix = "with the elasticity lagged nothing else resists motion, so raise it or remove the lag"
+        return self.reading.fault(path, f"is not positive definite (least eigenvalue {least:.3g}); {fix}")

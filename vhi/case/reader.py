@@ -1,0 +1,117 @@
+"""From the keys of a case to its problem, with the checks that span several tables."""
+
+from collections.abc import Iterator
+
+from vhi.case.entries import EntryReader, check_damage, conditions
+from vhi.case.grids import mesh_source, time_grid
+from vhi.case.materials import MaterialReader, ignored_by
+from vhi.case.reading import FAULTY, Keys, Reading
+from vhi.case.registry import make_model, registered_models
+from vhi.case.spelling import DECIMAL_COMMA
+from vhi.errors import InputError
+from vhi.laws.damage import Damage
+from vhi.mesh.sources import Box
+from vhi.stepping.model import Model
+from vhi.stepping.problem import Adapt, Fields, Output, Problem, Region, Solver
+
+
+def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
+    """`keys` are those of `read_keys`. Raises one InputError with every fault."""
+    model = _model(reading, keys.get("model"))
+    mesh, own_dim = mesh_source(reading, keys.get("mesh", {}))
+    dim = own_dim or dim
+    _check_dimension(reading, dim)
+
+    static = model is None or model.starts_in_equilibrium
+    time = time_grid(reading, keys.get("time", {"end": 1.0, "steps": 1} if static else {}))
+    lagged = _table(keys, "time").get("lagged", FAULTY)
+    lags_elasticity = lagged is not FAULTY and "elasticity" in lagged
+    if model and lags_elasticity and "lagged elasticity" not in model.accepts:
+        reading.fault("time.lagged", f'"elasticity": {ignored_by(model)}')
+
+    if "material" not in keys:
+        reading.fault(
+            "material", "is missing; add [material] with elasticity = { young = ..., poisson = ... }"
+        )
+    body = _table(keys, "material") or {"elasticity": FAULTY}
+    judge = model if _table(keys, "material") else None
+    materials = MaterialReader(reading, judge, dim, body, lags_elasticity and "density" not in body)
+    parts = EntryReader(reading, dim, isinstance(mesh, Box), "damage" in keys)
+    material = materials.material(body, "material")
+    regions = [
+        Region(parts.selector(entry, path, "a material key"), materials.material(conditions(entry), path))
+        for entry, path in _entries(keys, "region")
+    ]
+    damage = reading.make(Damage, keys["damage"], "damage") if _table(keys, "damage") else None
+    for name in ("initial", "exact"):
+        check_damage(reading, _table(keys, name), name, "damage" in keys)
+    if model:
+        _check_initial(reading, _table(keys, "initial"), model)
+    boundaries = [parts.boundary(entry, path) for entry, path in _entries(keys, "boundary")]
+    supports = [parts.support(entry, path) for entry, path in _entries(keys, "support")]
+    solver = Solver(**_table(keys, "solver"))
+    if solver.tolerance is not FAULTY and solver.tolerance >= 1:
+        reading.fault("solver.tolerance", f"is relative, so it must lie below 1, not {solver.tolerance:g}")
+    reading.finish()
+
+    assert model is not None
+    output = _table(keys, "output")
+    return Problem(
+        model=model,
+        mesh=mesh,
+        time=time,
+        material=material,
+        title=keys.get("title", ""),
+        body_force=keys.get("body_force"),
+        regions=regions,
+        damage=damage,
+        initial=Fields(**_table(keys, "initial")),
+        exact=Fields(**_table(keys, "exact")),
+        boundaries=boundaries,
+        supports=supports,
+        solver=solver,
+        adapt=Adapt(**keys["adapt"]) if "adapt" in keys else None,
+        output=Output(**output | {"fields": int(output.get("fields", 1))}),
+    )
+
+
+def _table(keys: Keys, name: str) -> Keys:
+    return keys[name] if isinstance(keys.get(name), dict) else {}
+
+
+def _entries(keys: Keys, name: str) -> Iterator[tuple[Keys, str]]:
+    if isinstance(keys.get(name), list):
+        yield from ((entry, f"{name}[{i}]") for i, entry in enumerate(keys[name]) if entry is not FAULTY)
+
+
+def _model(reading: Reading, model: object) -> Model | None:
+    with reading.at("model"):
+        if model is None:
+            raise InputError(f"is missing; start the case with one of {', '.join(registered_models())}")
+        if model is not FAULTY:
+            return make_model(model)
+    return None
+
+
+def _check_dimension(reading: Reading, dim: int | None) -> None:
+    for path, shape in reading.shapes.items():
+        if any(length not in ((dim,) if dim else (2, 3)) for length in shape):
+            wanted = " x ".join([str(dim or "2 or 3")] * len(shape))
+            comma = f", and {DECIMAL_COMMA}" if len(shape) == 1 and shape[0] > (dim or 3) else ""
+            found = " x ".join(map(str, shape))
+            reading.fault(path, f"needs {wanted} components, not {found}; give one for each axis{comma}")
+    for path, formula in reading.formulas.items():
+        if dim == 2 and "z" in formula.variables:
+            reading.fault(path, "uses z, but the mesh is 2D; its axes are x and y")
+
+
+def _check_initial(reading: Reading, initial: Keys, model: Model) -> None:
+    if "displacement" in initial and model.starts_in_equilibrium:
+        name = type(model).__name__
+        reading.fault(
+            "initial.displacement", f"the model {name} computes it from the loads at t = 0; remove it"
+        )
+    if "velocity" in initial and not {"viscosity", "density"} & set(model.needs):
+        reading.fault("initial.velocity", ignored_by(model))
+    if "stress" in initial and "initial stress" not in model.accepts:
+        reading.fault("initial.stress", ignored_by(model))

@@ -1,0 +1,59 @@
+"""Models by name: the entry points of the group "vhi.models"."""
+
+import inspect
+import sys
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+
+from vhi.case.spelling import canonical, shown, suggestion
+from vhi.errors import InputError
+from vhi.stepping.model import Model
+
+_GROUP = "vhi.models"
+# A source tree that was never installed has no entry points.
+_SHIPPED = (
+    "elastic",
+    "kelvin_voigt",
+    "dynamic_kelvin_voigt",
+    "fully_damageable",
+    "long_memory",
+    "viscoplastic",
+)
+
+
+@cache
+def registered_models() -> dict[str, EntryPoint]:
+    shipped = [
+        EntryPoint(name, f"{_GROUP}.{name}:{name.title().replace('_', '')}", _GROUP) for name in _SHIPPED
+    ]
+    return {canonical(entry.name): entry for entry in (*shipped, *entry_points(group=_GROUP))}
+
+
+def registered_name(model: type) -> str | None:
+    # Under `python -m` the class lives in __main__, whose spec has the module's real name.
+    spec = getattr(sys.modules.get(model.__module__), "__spec__", None)
+    home = (spec.name if spec else model.__module__, model.__qualname__)
+    return next(
+        (name for name, entry in registered_models().items() if (entry.module, entry.attr) == home), None
+    )
+
+
+def make_model(model: object) -> Model:
+    """The model for a name, a class or an instance."""
+    if isinstance(model, str):
+        models = registered_models()
+        if model not in models:
+            raise InputError(f"unknown model {shown(model)}; {suggestion(model, models)}")
+        try:
+            model = models[model].load()
+        except (ImportError, AttributeError) as error:
+            raise InputError(f"{model} cannot be loaded ({error}); reinstall its package") from None
+    if isinstance(model, type) and issubclass(model, Model):
+        if inspect.isabstract(model):
+            raise InputError(
+                f"{model.__name__} is incomplete; define {' and '.join(sorted(model.__abstractmethods__))}"
+            )
+        model = model()
+    if not isinstance(model, Model):
+        raise InputError(f"{shown(model)} is not a model; give a name or a subclass of vhi.Model")
+    return model

@@ -1,0 +1,34 @@
+"""One spelling for keys and choices, and the nearest valid one for a slip."""
+
+import re
+import reprlib
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+MINUS_SIGNS = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"), "-")
+DECIMAL_COMMA = "write decimals with a point, not a decimal comma, and no thousands separator"
+
+
+def canonical(word: object) -> str:
+    """Lower case with underscores. A trailing one goes, so that Python can write `lambda_`."""
+    return re.sub(r"[\s_-]+", "_", str(word).translate(MINUS_SIGNS).strip().lower()).rstrip("_")
+
+
+def nearest(word: str, valid: Iterable[str]) -> str | None:
+    valid = list(valid)
+    close = get_close_matches(word[:100], valid, n=1, cutoff=0.7)
+    begun = [name for name in valid if min(len(name), len(word)) > 2 and name.startswith(word)]
+    return next(iter(close or begun), None)
+
+
+def suggestion(word: str, valid: Iterable[str]) -> str:
+    valid = list(valid)
+    close = nearest(word, valid)
+    return f"did you mean {close!r}?" if close else f"use one of {', '.join(valid)}"
+
+
+def shown(value: object) -> str:
+    """A value, short enough for a message."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "a table" if isinstance(value, dict) else reprlib.Repr(maxstring=60, maxother=60).repr(value)

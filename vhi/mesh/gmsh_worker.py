@@ -5,8 +5,11 @@ may reach the caller. This file imports nothing of vhi, so it starts quickly and
 """
 
 import json
+import os
 import signal
+import time
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 import numpy as np
@@ -60,9 +63,12 @@ def choose_sizes(dim: int, h: float | None, most_nodes: float) -> None:
             gmsh.option.setNumber(f"Mesh.{name}", value)
 
     least = 1e-5 * diameter / factor  # keeps the trial mesh of the curves small
-    set_options(**{name: max(stated[name], least) for name in ("MeshSizeMin", "MeshSizeMax")})
+    floored = {name: max(stated[name], least) for name in ("MeshSizeMin", "MeshSizeMax")}
+    set_options(**floored)
     generate(1)
     largest = sizes(1).max(initial=0) or diameter / 10
+    if largest < 2 * least * factor:  # the trial did not see the file's sizes, so scale the floor instead
+        stated |= floored
 
     def scale_to(size: float) -> None:
         set_options(
@@ -76,15 +82,25 @@ def choose_sizes(dim: int, h: float | None, most_nodes: float) -> None:
         nodes = NODES_PER_CUBED_SIZE[dim] * sizes(dim).sum() / max(size, 1e-30 * diameter) ** dim
         if nodes > most_nodes:
             raise TooManyNodes(nodes, dim)
-    if h:
-        scale_to(h)
-    else:
+    if not h:
         set_options()
+        return
+    # A graded mesh has more nodes than its volume tells, so extrapolate from coarser ones as well.
+    previous = np.inf
+    for level in range(int(np.log(4 * largest / h) / np.log(4)), 0, -1):
+        scale_to(h * 4**level)
+        generate(dim)
+        count = gmsh.option.getNumber("Mesh.NbNodes")
+        if count > previous * 4**dim / 2 and count * 4 ** (level * dim) > most_nodes:
+            raise TooManyNodes(count * 4 ** (level * dim), dim)
+        previous = count
+    scale_to(h)
 
 
 def generate(dim: int) -> None:
-    # Discrete entities have no geometry but their mesh.
-    gmsh.model.mesh.clear([e for e in gmsh.model.getEntities() if "Discrete" not in gmsh.model.getType(*e)])
+    # Discrete entities have no geometry but their mesh, so it must stay.
+    if not any("Discrete" in gmsh.model.getType(*entity) for entity in gmsh.model.getEntities()):
+        gmsh.model.mesh.clear()
     gmsh.model.mesh.generate(dim)
 
 
@@ -153,5 +169,13 @@ def answer(task: str, arguments: dict[str, Any]) -> dict[str, Any]:
         return {"error": errors[0] if errors else str(error)}
 
 
+def end_with(parent: int) -> None:
+    """Do not go on meshing for a run that was killed."""
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
+
+
 if __name__ == "__main__":
+    Thread(target=end_with, args=[os.getppid()], daemon=True).start()
     Path("output.json").write_text(json.dumps(answer(*json.loads(Path("input.json").read_text()))))

@@ -124,6 +124,8 @@ class ResultFolder:
         remove(self._where / SUMMARY)
         if checkpoint is None:
             remove(self._where / CHECKPOINT)
+        elif checkpoint.step < 0:
+            checkpoint.write(self._where / CHECKPOINT)
         remove(self._where / CONTACT, *self._own_figures(), *self._where.glob(f".*{PARTIAL}"))
         last = -1 if checkpoint is None else checkpoint.step
         self._fields = FieldWriter(self._where, last)

@@ -12,13 +12,16 @@ from vhi.errors import InputError, OutputError
 from vhi.results import report
 from vhi.results.fields import Frame, read_frame
 from vhi.results.files import check_format, damaged, read_text
-from vhi.results.folder import CONTACT, FORMAT, HISTORY, SUMMARY, holds_results
+from vhi.results.folder import CONTACT, FORMAT, HISTORY, SUMMARY, holds_results, saved_case
 from vhi.results.tables import read_csv
 from vhi.results.xdmf import Entry, read_index
 
 if TYPE_CHECKING:
     from dolfinx.fem import Function
+    from matplotlib.figure import Figure
 
+    from vhi.case.case import Case
+    from vhi.results.canvas import Animation
     from vhi.results.functions import FunctionMaker
 
 
@@ -48,7 +51,7 @@ class Result:
         contact: dict[str, np.ndarray] | None,
         final: Frame | None,
         folder: Path | None = None,
-        case: Any = None,
+        case: "Case | None" = None,
     ):
         self.summary, self.history, self.contact, self.folder = summary, history, contact or {}, folder
         self._final, self._case = final, case
@@ -71,6 +74,17 @@ class Result:
     def status(self) -> str:
         """`completed`, `collapsed`, `interrupted`, `failed` or `unfinished`."""
         return self.summary["status"]
+
+    @cached_property
+    def case(self) -> "Case":
+        """The case that was run."""
+        from vhi.case.case import Case
+
+        if self._case is not None:
+            return self._case
+        if self._where is None or (text := saved_case(self._where)) is None:
+            raise OutputError(f"{self.folder or 'this result'} has no case.toml, so its case is not known.")
+        return Case.from_toml(text, self._where)
 
     @cached_property
     def _frames(self) -> list[Entry | Frame]:
@@ -127,6 +141,48 @@ class Result:
         """A field as a DOLFINx function. All those of one result share one serial mesh."""
         found = self._frame(frame)
         return self._functions.make(name, found.array(name), nodal=name in found.nodal)
+
+    def plot(
+        self,
+        what: str = "von_mises",
+        frame: int = -1,
+        *,
+        component: str | None = None,
+        scale: float | None = None,
+        view: tuple[float, float] | None = None,
+    ) -> "Figure":
+        """A matplotlib figure of one of `fields`, or of "overview", "contact", "law", "history" or "mesh".
+
+        A field colours the deformed body by its magnitude, or by a `component` such as "y" or "xy".
+        `scale` multiplies the displacement; by default a small one is magnified until it shows.
+        `view` is the elevation and azimuth, in degrees, from which a 3D body is seen.
+        """
+        from vhi.results import figures, figures_body
+
+        return figures.plot(self, figures_body.Look(what, component, scale, view), frame)
+
+    def animate(
+        self,
+        what: str = "von_mises",
+        *,
+        component: str | None = None,
+        scale: float | None = None,
+        view: tuple[float, float] | None = None,
+        frames: int = 30,
+        seconds: float = 4.0,
+    ) -> "Animation":
+        """`plot` over time, in at most `frames` pictures. It shows in Jupyter; its `save` writes a GIF."""
+        from vhi.results import figures, figures_body
+
+        return figures.animate(self, figures_body.Look(what, component, scale, view), frames, seconds)
+
+    def save_figures(self, folder: str | PathLike[str] | None = None) -> list[Path]:
+        """Write every figure that applies, and the animation, by default into the result's own folder."""
+        from vhi.results import figures
+
+        if (folder := folder or self._where) is None:
+            raise InputError("folder: this result has no folder of its own. Give one for the figures.")
+        return figures.save_all(self, Path(folder))
 
     def __str__(self) -> str:
         return report.as_text(self.summary, self.folder)

@@ -6,8 +6,10 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+import pytest
 from mesh_checks import MESHES, area, build, on, volume
 
+from vhi.errors import InputError
 from vhi.mesh.refine import mesh_arrays, refined, restore_domain
 from vhi.mesh.sources import Box, MeshFile, UserMesh
 
@@ -39,3 +41,9 @@ for source, side, part in [
     domain = restore_domain(mesh_arrays(build(source)), source, comm)
     survey(domain, side, part)
     survey(refined(domain, np.flatnonzero(domain.cell_ids[: domain.owned_cells] % 3 == 0)), side, part)
+
+# A refusal that reached only some ranks would hang the others.
+with pytest.raises(InputError, match="no file"):
+    build(MESHES / "absent.msh")
+with pytest.raises(InputError, match="inside the body"):
+    domain.facets(on("interface"))

@@ -16,6 +16,8 @@ HELD_BACK = "some new nodes stop short of a curved side, where cells would inver
 def onto_geometry(tables: Tables, first_new: int) -> Tables:
     """Project the nodes from `first_new` on, each onto the patch of lowest dimension that it belongs to."""
     points, labels = tables.points, tables.labels
+    if HELD_BACK in labels.notes:  # finer cells may have room for the nodes that stopped short
+        first_new = 0
     free = np.ones(len(points), bool)
     patches, moved = [], []
     for patch in sorted(labels.patches, key=lambda patch: patch.dim):
@@ -33,9 +35,10 @@ def onto_geometry(tables: Tables, first_new: int) -> Tables:
     nearest = np.vstack(nearest_points(labels.geo, patches, [in_space[new] for new in moved]))
     shifts = np.zeros_like(points)
     shifts[nodes] = nearest[:, :dim] - points[nodes]
-    if not _make_room(points, tables.cells, shifts, free) and HELD_BACK not in labels.notes:
-        labels = replace(labels, notes=(*labels.notes, HELD_BACK))
-    return Tables(points + shifts, tables.cells, labels)
+    notes = tuple(note for note in labels.notes if note != HELD_BACK)
+    if not _make_room(points, tables.cells, shifts, free):
+        notes += (HELD_BACK,)
+    return Tables(points + shifts, tables.cells, replace(labels, notes=notes))
 
 
 def _make_room(points: np.ndarray, cells: np.ndarray, shifts: np.ndarray, free: np.ndarray) -> bool:

@@ -6,8 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
-import tomli_w
-
 from vhi.case import dotted, text
 from vhi.case.examples import example_names, example_text, examples_folder
 from vhi.case.objects import copied, plain
@@ -15,6 +13,7 @@ from vhi.case.reader import build_problem
 from vhi.case.reading import Reading
 from vhi.case.schema import ENTRY_LISTS, FORMAT, HOMES, model_name, read_keys
 from vhi.case.spelling import canonical, nearest, shown
+from vhi.case.writer import as_toml
 from vhi.errors import InputError
 from vhi.stepping.problem import Problem
 
@@ -166,7 +165,7 @@ class Case:
 
     def to_toml(self) -> str:
         """A case file that runs from any folder, unless the case holds Python objects."""
-        return tomli_w.dumps({"format": FORMAT, **self.normalised()})
+        return as_toml({"format": FORMAT, **self.normalised()})
 
     def __repr__(self) -> str:
         return f"Case({', '.join(f'{key}={value!r}' for key, value in self._keys.items())})"
@@ -180,4 +179,5 @@ class Case:
 
 def changed_keys(before: Case, after: Case) -> list[str]:
     """The keys whose values differ, as messages name them. Spelling and stating a default are no change."""
-    return list(dotted.differences(*(case._normalised(drops_defaults=True) for case in (before, after))))
+    old, new = (case._normalised(drops_defaults=True) for case in (before, after))
+    return list(dotted.differences(old, new))

@@ -12,7 +12,8 @@ _COMPARISONS = {"<": ufl.lt, "<=": ufl.le, ">": ufl.gt, ">=": ufl.ge, "==": ufl.
 _CONNECTIVES = {"and": ufl.And, "or": ufl.Or, "not": ufl.Not}
 _OPERATIONS: dict[str, Callable[..., Expr]] = {
     **{name: getattr(ufl, name) for name in FUNCTIONS_OF_ONE if name not in ("abs", "log")},
-    "abs": abs,
+    # UFL makes abs(abs(x)) its own operand.
+    "abs": lambda a: a if isinstance(a, ufl.classes.Abs) else abs(a),
     "log": ufl.ln,
     "+": operator.add,
     "neg": operator.neg,

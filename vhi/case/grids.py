@@ -4,6 +4,7 @@ import os
 from itertools import pairwise
 from math import isclose
 from pathlib import Path
+from typing import Any
 
 from vhi.case.reading import FAULTY, Keys, Reading, is_sound
 from vhi.case.schema import MAX_STEPS
@@ -15,7 +16,7 @@ _SOURCES = {Box: ("size", "cells", "diagonal"), MeshFile: ("file", "h"), UserMes
 _FIRST_STEPS = 20
 
 
-def mesh_source(reading: Reading, keys: Keys) -> tuple[MeshSource, int | None]:
+def mesh_source(reading: Reading, keys: Any) -> tuple[MeshSource, int | None]:
     """Where the mesh comes from, and its dimension if that shows without reading it."""
     if keys is FAULTY:
         return FAULTY, None
@@ -67,7 +68,7 @@ def _check_file(reading: Reading, path: Path, has_size: bool) -> None:
         reading.fault("mesh.h", "sets the element size of a .geo only; remove it, or use `refine`")
 
 
-def time_grid(reading: Reading, keys: Keys) -> Time:
+def time_grid(reading: Reading, keys: Any) -> Time:
     if keys is FAULTY:
         return FAULTY
     if "times" in keys:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import ufl
@@ -26,7 +26,7 @@ _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 def text(reading: Reading, written: Any, path: str) -> str:
     if isinstance(written, dict | list):
         raise InputError(f"must be text, not {shown(written)}; put it in quotes")
-    return str(written).encode(errors="replace").decode()
+    return str(written).encode(errors="replace").decode().replace("\u00a0", " ")
 
 
 def flag(reading: Reading, written: Any, path: str) -> bool:
@@ -44,7 +44,7 @@ def number(reading: Reading, written: Any, path: str) -> float:
         written = formula.root.value
     if isinstance(written, bool) or not isinstance(written, Real):
         raise InputError(f"must be a number, not {shown(written)}")
-    if not abs(written) < 1e308:
+    if not -1e308 < cast(float, written) < 1e308:
         raise InputError(f"must be a finite number, not {shown(written)}")
     return float(written) + 0.0  # so that -0 is 0
 
@@ -177,7 +177,7 @@ def _differ(*pair: Any) -> bool:
 
 def group(reading: Reading, written: Any, path: str) -> str | int:
     if isinstance(written, str) and written.strip():
-        return written.strip()
+        return text(reading, written, path).strip()
     if isinstance(written, bool) or not isinstance(written, int | float):
         raise InputError(f"must be the name or number of a side or group, not {shown(written)}")
     return Whole(0)(reading, written, path)

@@ -115,7 +115,7 @@ def _described(value: Any, depth: int = 0) -> str:
 def _renumbered(text: str) -> str:
     """UFL numbers its coefficients, constants and indices in the order that the process made them."""
     seen: dict[str, int] = {}
-    return re.sub(r"\b([wci])_\{?\d+\}?", lambda m: f"{m[1]}_{seen.setdefault(m[0], len(seen))}", text)
+    return re.sub(r"\b([wci])_(\{\d+\}|\d+)", lambda m: f"{m[1]}_{seen.setdefault(m[0], len(seen))}", text)
 
 
 def _shortened(text: str) -> str:

@@ -1,6 +1,7 @@
 """From the keys of a case to its problem, with the checks that span several tables."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from vhi.case.entries import EntryReader, check_damage, conditions
 from vhi.case.grids import mesh_source, time_grid
@@ -17,6 +18,8 @@ from vhi.stepping.problem import Adapt, Fields, Output, Problem, Region, Solver
 
 def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
     """`keys` are those of `read_keys`. Raises one InputError with every fault."""
+    if not keys and not reading.faults:
+        raise InputError(f"{reading.source}: is empty; `vhi examples NAME` prints a case to start from")
     model = _model(reading, keys.get("model"))
     mesh, own_dim = mesh_source(reading, keys.get("mesh", {}))
     dim = own_dim or dim
@@ -55,7 +58,7 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
     reading.finish()
 
     assert model is not None
-    output = _table(keys, "output")
+    output = Output(**_table(keys, "output"))
     return Problem(
         model=model,
         mesh=mesh,
@@ -71,7 +74,7 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
         supports=supports,
         solver=solver,
         adapt=Adapt(**keys["adapt"]) if "adapt" in keys else None,
-        output=Output(**output | {"fields": int(output.get("fields", 1))}),
+        output=replace(output, fields=int(output.fields)),
     )
 
 

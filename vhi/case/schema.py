@@ -25,9 +25,7 @@ COMPONENTS = ("displacement_x", "displacement_y", "displacement_z")
 
 
 def _model(reading: Reading, written: Any, path: str) -> Any:
-    if isinstance(written, str):
-        return canonical(written)
-    return written
+    return canonical(written) if isinstance(written, str) else written
 
 
 def model_name(model: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import re
 import reprlib
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -11,7 +12,8 @@ DECIMAL_COMMA = "write decimals with a point, not a decimal comma, and no thousa
 
 def canonical(word: object) -> str:
     """Lower case with underscores. A trailing one goes, so that Python can write `lambda_`."""
-    return re.sub(r"[\s_-]+", "_", str(word).translate(MINUS_SIGNS).strip().lower()).rstrip("_")
+    letters = unicodedata.normalize("NFKC", str(word)).translate(MINUS_SIGNS).strip().lower()
+    return re.sub(r"[\s_-]+", "_", letters).rstrip("_")
 
 
 def nearest(word: str, valid: Iterable[str]) -> str | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from vhi.case import kinds
 from vhi.case.dotted import child
+from vhi.case.objects import copied
 from vhi.case.reading import FAULTY, Keys, Kind, Reading
 from vhi.case.spelling import canonical, nearest, shown
 from vhi.errors import InputError
@@ -49,7 +50,7 @@ class Table:
         return {key: found[key] for key in self.kinds if key in found}
 
     def _is_default(self, key: str, value: Any) -> bool:
-        return isinstance(value, int | float | str) and value == self.defaults.get(key)
+        return isinstance(value, int | float | str | list) and value in ([], self.defaults.get(key))
 
     def _unknown(self, reading: Reading, name: Any, path: str) -> str | None:
         """Report an unknown key, and return the one that was probably meant."""
@@ -118,6 +119,12 @@ class Law:
                 f'{shown(law)} is not a law; write {{ law = "{next(iter(self.laws))}", ... }}, '
                 f"or from Python give an object with the methods {methods}"
             )
+        for key in ("gap", "direction", "velocity"):
+            if key in self.special and (own := copied(getattr(law, key, None))) is not None:
+                reading.read(self.special[key], own, child(path, key))
+                if any(isinstance(item, str) for item in (own if isinstance(own, list) else [own])):
+                    message = "only the shipped laws read formulas; give a number or lambda x, t: ..."
+                    reading.fault(child(path, key), message)
         return law
 
 

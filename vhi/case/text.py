@@ -18,6 +18,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Only the bytes that are not UTF-8, as a file edited on two systems holds both.
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _DOUBLE, _SINGLE = "\u201c\u201d\u201e\u00ab\u00bb", "\u2018\u2019\u201a"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 # What is not bare TOML: a comment, or a string in straight or curly quotes. An open one runs to the end.
@@ -30,6 +32,7 @@ _QUOTED = re.compile(
 _FIXES = {
     r"^\s*\[\s*(boundary|region|support)\s*\]": "start each entry with double brackets, such as [[boundary]]",
     r"=\s*[-+]?\d+(\.\d{3})*,\d": DECIMAL_COMMA,
+    r"^```": "remove the lines of backticks around the case",
     r"^\s*[\w.]+\s*:": "write key = value",
     r"=\s*\(": "write a vector in square brackets, and a formula in quotes",
     r"\{[^}]*$": "keep { ... } on one line",
@@ -53,7 +56,7 @@ def read_file(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path}: is not valid {encoding.upper()} text; save it as UTF-8") from None
-    keys = read_text(data.decode("cp1252", errors="replace"), str(path))
+    keys = read_text(data.decode(errors="surrogateescape").translate(_WINDOWS_1252), str(path))
     if not repr(keys).isascii():
         message = (
             f"{path}: is not UTF-8, so it was read as Windows-1252; if a name looks wrong, save it as UTF-8"

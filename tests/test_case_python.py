@@ -1,0 +1,111 @@
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import pytest
+import ufl
+
+import vhi
+from vhi.case.case import Case, changed_keys
+from vhi.models.elastic import Elastic
+
+
+def case(**changes):
+    keys = {
+        "model": Elastic,
+        "mesh": {"size": np.array([2, 1]), "cells": (np.int32(4), 2)},
+        "material": {"elasticity": {"lambda_": np.float32(1), "mu": 2}},
+    }
+    return Case(**keys | changes)
+
+
+def square():
+    return dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 2, 2)
+
+
+@dataclass
+class Spring:
+    stiffness: float
+    gap: object = 0.0
+
+    def pressure(self, r):
+        return self.stiffness * vhi.positive_part(r)
+
+    def resolvent(self, s, step):
+        slope = np.where(s > 0, 1 / (1 + step * self.stiffness), 1)
+        return slope * s, slope
+
+
+def test_numpy_values_and_shipped_objects_are_saved_as_their_keys():
+    contact = {
+        "on": "top",
+        "normal": vhi.Signorini(gap="0.1*x"),
+        "friction": vhi.Tresca(2, velocity=("t", 0)),
+    }
+    built = case(boundary=[contact]).replace({"boundary.0.friction.bound": 3})
+    saved = Case.from_toml(built.to_toml())
+    assert saved["model"] == "elastic"
+    assert saved.problem().boundaries == built.problem().boundaries
+    (boundary,) = built.problem().boundaries
+    assert boundary.normal.gap.evaluate(np.array([[2.0, 0, 0]]), 0.0) == pytest.approx([0.2])
+    assert boundary.friction.bound == 3
+
+
+def test_dolfinx_and_ufl_objects_reach_the_problem_uncopied():
+    mesh = square()
+    tags = dolfinx.mesh.meshtags(mesh, 1, np.array([0], np.int32), 7)
+    force, law = dolfinx.fem.Constant(mesh, (0.0, -1.0)), Spring(3)
+    entry = {"where": lambda x: x[0] < 0.5, "normal": law, "pressure": lambda x, t: t * x[0]}
+    built = case(mesh={"mesh": mesh, "tags": tags, "names": {"Base": 7}}, body_force=force, boundary=[entry])
+    problem = built.replace({"title": "copy"}).problem()
+    assert problem.mesh.mesh is mesh and problem.mesh.tags[0] is tags and problem.mesh.names == {"Base": 7}
+    assert problem.body_force is force and problem.boundaries[0].normal is law
+    assert problem.boundaries[0].part.where(np.eye(3)[:2], 0.0).tolist() == [False, True]
+    assert case(mesh=mesh).problem().mesh.mesh is mesh
+
+
+def test_python_objects_are_described_alike_each_time_and_their_changes_show():
+    def built(load=1.0, stiffness=3, power=2):
+        mesh = square()
+        force = dolfinx.fem.Constant(mesh, 1.0) * ufl.SpatialCoordinate(mesh) * power
+        entry = {"on": 1, "normal": Spring(stiffness), "pressure": lambda x, t: load * t}
+        return case(mesh=mesh, body_force=force, boundary=[entry])
+
+    saved = Case.from_toml(built().to_toml())
+    assert changed_keys(saved, built()) == []
+    assert changed_keys(saved, built(2.0, 4, 3)) == [
+        "body_force",
+        "boundary[0].pressure",
+        "boundary[0].normal",
+    ]
+    with pytest.raises(vhi.InputError, match="body_force: was a Python object"):
+        saved.problem()
+
+
+def test_a_model_of_ones_own_decides_which_keys_are_read():
+    class Heavy(Elastic):
+        needs = ("density",)
+
+    for model in (Heavy, Heavy()):
+        assert isinstance(case(model=model).replace({"material.density": 2}).problem().model, Heavy)
+        with pytest.raises(vhi.InputError, match=r"material\.density: is missing"):
+            case(model=model).problem()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"model": vhi.Model}, "define residual and stress"),
+        ({"body_force": lambda x: x}, r"must take \(x, t\)"),
+        ({"body_force": ufl.as_vector([1, 2, 3])}, "needs 2 components"),
+        ({"body_force": ufl.as_ufl(1.0)}, "must be a vector"),
+        ({"boundary": [{"on": "top", "normal": vhi.Signorini}]}, "give an instance"),
+        ({"boundary": [{"on": "top", "normal": object()}]}, "methods pressure and resolvent"),
+        ({"boundary": [{"on": "top", "normal": Spring(1, gap="x")}]}, "only the shipped laws read formulas"),
+    ],
+)
+def test_a_wrong_object_is_refused_with_the_fix(changes, message):
+    with pytest.raises(vhi.InputError, match=message):
+        case(**changes).problem()

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 from test_results_samples import contact, frame, in_memory, summary, write_run
 
-from vhi.errors import InputError
+from vhi.errors import InputError, VhiWarning
 from vhi.laws.normal import Bilateral, Damped, Graph, Signorini
 from vhi.results.figures import save_overview
 from vhi.results.figures_body import Body, Look, magnification
@@ -107,7 +107,8 @@ def test_a_law_is_drawn_with_upright_jumps_and_limits():
 @pytest.mark.parametrize("dim", [2, 3])
 def test_every_figure_is_saved_and_a_new_run_removes_them(tmp_path, dim):
     write_run(tmp_path, 2, dim)
-    paths = Result.load(tmp_path).save_figures()
+    with pytest.warns(VhiWarning, match="without their laws"):
+        paths = Result.load(tmp_path).save_figures()
     assert {path.name for path in paths} == set(FIGURES) - {"indicator.png"}
     for path in paths:
         with Image.open(path) as image:

@@ -90,6 +90,9 @@ def _write(path: Path, datasets: Iterator[tuple[str, np.ndarray]], *, durable: b
     with atomic(path, durable=durable) as file:
         held = _HeldErrors(file)
         with h5py.File(held, "w") as store:
+            cache = store.id.get_mdc_config()  # left alone, it grows with the number of frames
+            cache.min_size = cache.initial_size = cache.max_size = 2**17
+            store.id.set_mdc_config(cache)
             store.attrs["format"] = FORMAT
             for name, values in datasets:
                 store[name] = values

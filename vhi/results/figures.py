@@ -1,12 +1,13 @@
 """Whole pictures of a result."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vhi.errors import InputError, VhiError
+from vhi.errors import InputError, VhiError, VhiWarning
 from vhi.results.canvas import Animation, Picture, new_picture, save
 from vhi.results.figures_body import Body, Look
 from vhi.results.figures_contact import contact_grid, draw_contact
@@ -59,7 +60,8 @@ def _laws(result: "Result") -> Picture:
 
     try:
         boundaries = result.case.problem(2 + ("z" in result.contact)).boundaries
-    except VhiError:  # the case needs a file or a user's code that is not here
+    except VhiError as error:  # the case needs a file or a user's code that is not here
+        warnings.warn(f"the nodes are drawn without their laws: {error}", VhiWarning, stacklevel=4)
         boundaries = ()
     picture = _panels(result, law_grid(result.contact))
     draw_laws(picture, result.contact, boundaries)

@@ -168,7 +168,8 @@ class ResultFolder:
         if contact:
             write_csv(self._where / CONTACT, contact)
         write_json(self._where / SUMMARY, {"format": FORMAT} | summary)
-        self._fields.merge()
+        if summary.get("status") != "interrupted":  # that run must stop soon, and will be continued
+            self._fields.merge()
 
     def close(self) -> None:
         """Release the folder. One that was made for a run which never started is removed."""

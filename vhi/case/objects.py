@@ -32,6 +32,8 @@ def copied(value: Any, depth: int = 0) -> Any:
         value = {"law": _LAW_NAMES[type(value)], **{f.name: getattr(value, f.name) for f in changed}}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, int) and value.bit_length() > 1024:
+        return np.inf  # too long even to print in a message
     if isinstance(value, Mapping):
         return {key: copied(item, depth + 1) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):

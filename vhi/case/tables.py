@@ -1,5 +1,6 @@
 """The kinds of tables that keys take."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
@@ -56,14 +57,23 @@ class Table:
         """Report an unknown key, and return the one that was probably meant."""
         key = canonical(name)
         homes = reading.homes.get(key, [])
+        here = re.sub(r"\[\d+\]", "", path)
         close = _OTHER_NAMES.get(key) if _OTHER_NAMES.get(key) in self.kinds else nearest(key, self.kinds)
-        if "" in homes:
-            close, fix = None, "move it to the top of the file, above the first [table], or give it its own"
+        listing = f"the keys here are {', '.join(self.kinds)}"
+        if "" in homes and path:
+            is_table = any(key in others for others in reading.homes.values())
+            close, fix = (
+                None,
+                f"it is a table: [{key}]" if is_table else "move it to the top, above the first [table]",
+            )
+        elif here in homes:
+            close, fix = None, f"only another law takes it; {listing}"
         elif close:
             fix = f"did you mean {close!r}?"
+        elif homes:
+            fix = f"it belongs in {next((home for home in homes if home.startswith(here)), homes[0])}"
         else:
-            elsewhere = f"it belongs in {' or '.join(homes)}; " if homes else ""
-            fix = f"{elsewhere}the keys here are {', '.join(self.kinds)}"
+            fix = listing
         reading.fault(child(path, shown(name).strip("'")), f"unknown key; {fix}")
         return close
 

@@ -13,6 +13,7 @@ from vhi import Expr, Model, Step, main, strain
 class DynamicKelvinVoigt(Model):
     needs = ("viscosity", "density")
     accepts = ("truncation", "lagged elasticity")
+    paper_estimators = "fernandez_santamarina"
 
     def stress(self, s: Step) -> Expr:
         return s.A(strain(s.v)) + s.z_old * s.T(s.B(strain(s.u_elastic)))

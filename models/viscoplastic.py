@@ -13,6 +13,7 @@ from vhi import Expr, Model, Step, main, strain
 class Viscoplastic(Model):
     needs = ("flow",)
     accepts = ("truncation", "initial stress")
+    paper_estimators = "fernandez"
 
     def stress(self, s: Step) -> Expr:
         old = s.old("stress")

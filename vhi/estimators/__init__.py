@@ -1,1 +1,3 @@
 """Residual error indicators, true errors and marking."""
+
+from mpi4py import MPI  # noqa: F401  (its MPI library must load before DOLFINx or PETSc loads one)

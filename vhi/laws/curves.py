@@ -23,6 +23,10 @@ class Curve(Protocol):
     def fall(self) -> float:
         """The steepest downward slope: 0 if the curve never falls, infinite at a downward jump."""
 
+    @property
+    def rise(self) -> float:
+        """The steepest upward slope apart from jumps, or 0 where that is not known."""
+
     def ufl(self, r: Expr) -> Expr:
         """The continuous part."""
 
@@ -60,9 +64,18 @@ class Polyline:
     def fall(self) -> float:
         return np.inf if (self._rise[self._upright] < 0).any() else max(0.0, -self._slopes.min())
 
+    @property
+    def rise(self) -> float:
+        return max(0.0, self._slopes.max())
+
     def ufl(self, r: Expr) -> Expr:
-        bends = np.diff(self._slopes, prepend=0.0)
-        return sum(float(b) * positive_part(r - float(at)) for at, b in zip(self.r, bends, strict=True) if b)
+        # Piece by piece: a sum of ramps would lose the digits that a steep piece cancels.
+        terms = []
+        for start, run, slope in np.c_[self.r, np.r_[self._run, np.inf], self._slopes].tolist():
+            past = positive_part(r - start)
+            if slope:
+                terms.append(slope * (past if run == np.inf else ufl.conditional(past < run, past, run)))
+        return sum(terms)
 
     def jumps(self) -> "Polyline | None":
         return self._with(self._rise * self._upright, 0.0) if self._upright.any() else None
@@ -107,7 +120,7 @@ class Power:
     coefficient: float
     exponent: float
     cap: float = np.inf
-    fall = 0.0
+    fall = rise = 0.0
 
     def ufl(self, r: Expr) -> Expr:
         capped = r if np.isinf(self.cap) else ufl.min_value(r, self.cap)
@@ -165,6 +178,7 @@ class UserCurve:
     ufl: Callable[[Expr], Expr]
     resolvent: Callable[[np.ndarray, np.ndarray], Resolvent]
     fall: float = 0.0
+    rise = 0.0
 
     def jumps(self) -> None:
         return None

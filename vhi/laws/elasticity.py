@@ -12,6 +12,12 @@ from vhi.values import Expr
 VOIGT = {2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]}
 
 
+def from_voigt(components: Expr, dim: int) -> Expr:
+    """The symmetric tensor with these components."""
+    place = {pair: index for index, (i, j) in enumerate(VOIGT[dim]) for pair in ((i, j), (j, i))}
+    return ufl.as_matrix([[components[place[i, j]] for j in range(dim)] for i in range(dim)])
+
+
 def mandel_basis(dim: int) -> np.ndarray:
     """An orthonormal basis of the symmetric tensors, in Voigt's order; shape (3 or 6, dim, dim)."""
     basis = np.zeros((len(VOIGT[dim]), dim, dim))
@@ -80,12 +86,9 @@ class Anisotropic:
 
     def __call__(self, e: Expr) -> Expr:
         dim = e.ufl_shape[0]
-        pairs = VOIGT[dim]
-        strains = [e[i, j] if i == j else 2 * e[i, j] for i, j in pairs]
+        strains = [e[i, j] if i == j else 2 * e[i, j] for i, j in VOIGT[dim]]
         stress = [sum(float(c) * part for c, part in zip(row, strains, strict=True)) for row in self.matrix]
-        return ufl.as_matrix(
-            [[stress[pairs.index((min(i, j), max(i, j)))] for j in range(dim)] for i in range(dim)]
-        )
+        return from_voigt(stress, dim)
 
     def scaled(self, factor: float) -> "Anisotropic":
         return Anisotropic((factor * np.array(self.matrix)).tolist())

@@ -24,6 +24,7 @@ class FrictionResponse:
     bound: Value = 1.0
     velocity: Values | None = None
     wear: float | None = None
+    creep: float = 0.0  # the speed up to which a regularised law counts as sticking
 
     @property
     def resists(self) -> bool:
@@ -39,7 +40,8 @@ class FrictionResponse:
     def traction(self, slip: Expr, bound: Expr, p: Expr) -> Expr:
         """The continuous part of -sigma_t, in UFL."""
         if self.wear is not None:
-            bound = bound * positive_part(abs(p) * (1 - self.wear * abs(p)))
+            size = ufl.conditional(ufl.ge(p, 0), p, -p)
+            bound = bound * positive_part(size * (1 - self.wear * size))
         # Far below any physical speed in any units: it only keeps 0 / 0 away.
         speed = ufl.sqrt(ufl.dot(slip, slip) + 1e-140)
         return bound * self.curve.ufl(speed) * slip / speed
@@ -59,9 +61,11 @@ class FrictionLaw(Protocol):
         """The speed with speed + step traction(speed) = s, and its derivative, for arrays s >= 0 and step."""
 
 
-def _threshold(regularization: float) -> Polyline:
-    """speed / max(speed, regularization)."""
-    return Polyline([(0, 0), (regularization, 1)], last_slope=0.0)
+def _threshold(
+    bound: Value, regularization: float, velocity: Values | None, wear: float | None = None
+) -> FrictionResponse:
+    curve = Polyline([(0, 0), (regularization, 1)], last_slope=0.0)  # speed / max(speed, regularization)
+    return FrictionResponse(curve, bound, velocity, wear, creep=regularization)
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,7 @@ class Tresca:
         require(not_negative("bound", self.bound), not_negative("regularization", self.regularization))
 
     def response(self) -> FrictionResponse:
-        return FrictionResponse(_threshold(self.regularization), self.bound, self.velocity)
+        return _threshold(self.bound, self.regularization, self.velocity)
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,7 @@ class Coulomb:
         require(*(not_negative(key, getattr(self, key)) for key in ("coefficient", "regularization", "wear")))
 
     def response(self) -> FrictionResponse:
-        return FrictionResponse(_threshold(self.regularization), self.coefficient, self.velocity, self.wear)
+        return _threshold(self.coefficient, self.regularization, self.velocity, self.wear)
 
 
 @dataclass(frozen=True)

@@ -161,4 +161,6 @@ def normal_response(law: AnyNormalLaw | None) -> NormalResponse:
     if not isinstance(law, NormalLaw):
         return law.response()
     curve = UserCurve(law.pressure, law.resolvent, getattr(law, "steepest_fall", 0.0))
-    return _obstacle(curve, getattr(law, "gap", 0.0), getattr(law, "direction", None), getattr(law, "limit", None))
+    return _obstacle(
+        curve, getattr(law, "gap", 0.0), getattr(law, "direction", None), getattr(law, "limit", None)
+    )

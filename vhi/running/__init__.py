@@ -1,1 +1,3 @@
 """A whole run: checks, steps, adaptivity and output."""
+
+from mpi4py import MPI  # noqa: F401  (its MPI library must load before DOLFINx or PETSc loads one)

@@ -20,6 +20,8 @@ class Model(ABC):
     accepts: ClassVar[tuple[str, ...]] = ()
     #: Whether u_0 solves the problem at t = 0 instead of being given.
     starts_in_equilibrium: ClassVar[bool] = False
+    #: Whose published estimators apply: "fernandez" or "fernandez_santamarina".
+    paper_estimators: ClassVar[str | None] = None
 
     @abstractmethod
     def stress(self, s: "Step") -> Expr:

@@ -1,0 +1,3 @@
+from vhi.cli.main import main
+
+main()

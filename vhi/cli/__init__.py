@@ -1,0 +1,1 @@
+"""The vhi command. Its modules import the heavy libraries only once a command runs."""

@@ -1,0 +1,20 @@
+"""List the examples, or print one's case file."""
+
+import argparse
+
+EXAMPLE = "vhi examples\nvhi examples hertz > my-case.toml"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", metavar="NAME", nargs="?", help="the example to print")
+
+
+def execute(options: argparse.Namespace) -> None:
+    from vhi.case.examples import example_names, example_text, example_title
+
+    if options.name:
+        print(example_text(options.name), end="")
+        return
+    names = example_names()
+    width = max(map(len, names))
+    print("\n".join(f"{name:<{width}}  {example_title(name)}" for name in names))

@@ -1,0 +1,24 @@
+"""Draw the figures of a run."""
+
+import argparse
+
+EXAMPLE = "vhi plot results/barboteu-layer"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="a results folder")
+    parser.add_argument(
+        "-o", "--output", metavar="DIR", help="where to put the figures; by default beside the results"
+    )
+
+
+def execute(options: argparse.Namespace) -> None:
+    from mpi4py import MPI
+
+    from vhi.parallel import on_root
+    from vhi.results.result import Result
+
+    def draw() -> None:
+        print(*Result.load(options.folder).save_figures(options.output), sep="\n")
+
+    on_root(MPI.COMM_WORLD, draw)

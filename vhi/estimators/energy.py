@@ -1,0 +1,54 @@
+"""The energy norm of a solution, and of its change over a step: the indicator of the error in time."""
+
+import numpy as np
+import ufl
+
+from vhi.estimators.fields import StressField, at_most, square
+from vhi.forms import integral
+from vhi.parallel import total
+from vhi.stepping.measures import Level
+from vhi.stepping.stepper import Stepper
+from vhi.tensors import clip, strain
+from vhi.values import Expr
+
+
+class Energy:
+    """|(u, s, v)|^2 = ((c B e(u), e(u)) + (s, (c B)^-1 s)) / 2 + (rho v, v), where c = clip(z, floor, 1).
+
+    For an elastic body this is the usual energy norm. The stress and the strain both count, so that it
+    sees a body that creeps as well as one that relaxes.
+    """
+
+    def __init__(self, stepper: Stepper, volumes: np.ndarray) -> None:
+        self._stepper, step, state, mesh = stepper, stepper.step, stepper.state, stepper.domain.mesh
+        self.stress, self._old_stress = StressField(state), StressField(state)
+        self.volume = float(total(stepper.comm, volumes.sum()))
+        dim, soundness = stepper.domain.dim, clip(step.z, step.floor, 1)
+        self.modulus = soundness * stepper.regions.piecewise(
+            "elasticity", lambda B: float(B.mandel(dim).max())
+        )
+
+        def squared(u: Expr, stress: Expr, v: Expr) -> ufl.Form:
+            compliant = stepper.regions.piecewise("elasticity", lambda B: B.inverse(dim)(stress))
+            elastic = (
+                soundness * ufl.inner(step.B(strain(u)), strain(u)) + ufl.inner(compliant, stress) / soundness
+            )
+            kinetic = step.rho * square(v) if stepper.problem.material.density else 0
+            return at_most(ufl.dx(mesh), elastic / 2 + kinetic)
+
+        self._norm = integral(squared(step.u, self.stress.ufl, step.v), mesh)
+        change = squared(state.increment, self.stress.ufl - self._old_stress.ufl, step.v - step.v_old)
+        self._change = integral(change, mesh)
+        self._damage = integral(
+            (state.z - state.z_old) ** 2 * ufl.dx if state.damaged else ufl.Form([]), mesh
+        )
+
+    def measure(self, level: Level, old: Level) -> tuple[float, float]:
+        """The norm of the stepper's new state, and of its change. Damage counts by the mean energy density."""
+        material = self._stepper.problem.material
+        # Without inertia a viscous body has no initial velocity, and so no initial stress to compare with.
+        unknown = old.row["step"] == 0 and material.viscosity and not material.density
+        self.stress.set(level)
+        self._old_stress.set(level if unknown else old)
+        norm = max(self._norm(), 0.0)
+        return np.sqrt(norm), np.sqrt(max(self._change(), 0.0) + norm / self.volume * self._damage())

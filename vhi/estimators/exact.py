@@ -1,0 +1,49 @@
+"""True errors against a known solution."""
+
+import numpy as np
+import ufl
+
+from vhi.errors import InputError
+from vhi.estimators.fields import StressField, at_most, h1_square, square
+from vhi.estimators.record import Record
+from vhi.forms import integral
+from vhi.stepping.measures import Level
+from vhi.stepping.stepper import Stepper
+from vhi.values import as_ufl
+
+
+class TrueErrors(Record):
+    """The largest over all time levels."""
+
+    section = "error"
+
+    def __init__(self, stepper: Stepper) -> None:
+        super().__init__()
+        problem, step, state, mesh = stepper.problem, stepper.step, stepper.state, stepper.domain.mesh
+        self._stress = StressField(state)
+        computed = {"displacement_h1": step.u, "stress_l2": self._stress.ufl, "velocity_l2": step.v}
+        if state.damaged:
+            computed["damage_l2"] = state.z
+        self._errors = {}
+        for name, field in computed.items():
+            key, norm = name.split("_")
+            if (exact := getattr(problem.exact, key)) is not None:
+                error = field - as_ufl(exact, step.x, step.t)
+                density = h1_square(error) if norm == "h1" else square(error)
+                self._errors[name] = integral(at_most(ufl.dx(mesh), density, degree=6), mesh)
+        # Without inertia the scheme has no velocity at t = 0, unless the case gives one.
+        self._undefined_at_start = set()
+        if not problem.material.density and problem.initial.velocity is None:
+            self._undefined_at_start = {"velocity_l2", *(["stress_l2"] if problem.material.viscosity else [])}
+
+    def observe(self, level: Level, old: Level | None) -> None:
+        self._stress.set(level)
+        for name, squared in self._errors.items():
+            if old is None and name in self._undefined_at_start:
+                continue
+            if not np.isfinite(value := squared()):
+                key = name.split("_")[0]
+                raise InputError(
+                    f"exact.{key}: is not finite at t = {level.row['time']:g}; correct the formula"
+                )
+            self.keep_largest(name, max(value, 0.0) ** 0.5)

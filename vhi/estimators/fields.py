@@ -1,0 +1,66 @@
+"""The pieces that estimators are written with."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+
+from vhi.forms import compile_form, get_cells, polynomial_degree, set_cells
+from vhi.laws.elasticity import VOIGT, from_voigt
+from vhi.stepping.measures import Level
+from vhi.stepping.state import State
+from vhi.values import Expr
+
+
+class StressField:
+    """A level's stress as a field, so that facet terms need not evaluate the model on both sides."""
+
+    def __init__(self, state: State) -> None:
+        dim = state.domain.dim
+        self._field = state.cell_field((len(VOIGT[dim]),))
+        self.ufl = from_voigt(self._field, dim)
+
+    def set(self, level: Level) -> None:
+        set_cells(self._field, level.stress[:, : self._field.ufl_shape[0]])
+
+
+def per_cell(state: State, form: Callable[[Expr], ufl.Form]) -> Callable[[], np.ndarray]:
+    """The values in the owned cells of a form, which is given each cell's indicator function."""
+    values, domain = state.cell_field(), state.domain
+    written = form(ufl.TestFunction(values.function_space))
+    if written.empty():
+        return lambda: np.zeros(domain.owned_cells)
+    compiled = compile_form(written, domain.mesh)
+
+    def assemble() -> np.ndarray:
+        values.x.array[:] = 0
+        fem.assemble_vector(values.x.array, compiled)
+        values.x.scatter_reverse(la.InsertMode.add)
+        return get_cells(values)[: domain.owned_cells]
+
+    return assemble
+
+
+def square(value: Expr) -> Expr:
+    return ufl.inner(value, value)
+
+
+def h1_square(value: Expr) -> Expr:
+    return square(value) + square(ufl.grad(value))
+
+
+def at_most(measure: ufl.Measure, integrand: Expr, degree: int = 4) -> ufl.Form:
+    """The integral, by a rule that is exact or else of this degree."""
+    if isinstance(integrand := ufl.as_ufl(integrand), ufl.constantvalue.Zero):
+        return ufl.Form([])
+    return integrand * measure(degree=min(degree, polynomial_degree(integrand)))
+
+
+def multiplier(integrands: list[Expr], test: Expr, mesh: Any) -> Expr:
+    """What multiplies the test function itself, and not its gradient, in these integrands."""
+    whole = sum(integrands, ufl.as_ufl(0))
+    if not test.ufl_shape:
+        return ufl.replace(whole, {test: fem.Constant(mesh, 1.0)})
+    return ufl.as_vector([ufl.replace(whole, {test: fem.Constant(mesh, e)}) for e in np.eye(len(test))])

@@ -1,0 +1,35 @@
+"""Named numbers that are followed over a run."""
+
+from vhi.stepping.measures import Level
+from vhi.stepping.saved import Saved
+
+
+class Record:
+    """A section of the summary."""
+
+    section: str
+
+    def __init__(self) -> None:
+        self.values: dict[str, float] = {}
+
+    def observe(self, level: Level, old: Level | None) -> None:
+        """Read the stepper's new state; `old` is None at t = 0."""
+        raise NotImplementedError
+
+    def keep_largest(self, name: str, value: float) -> None:
+        self.values[name] = max(self.values.get(name, 0.0), float(value))
+
+    def add(self, name: str, value: float) -> None:
+        self.values[name] = self.values.get(name, 0.0) + float(value)
+
+    def add_in_squares(self, name: str, squared: float) -> None:
+        self.values[name] = float(self.values.get(name, 0.0) ** 2 + squared) ** 0.5
+
+    def save(self, saved: Saved) -> None:
+        saved.numbers[self.section] = self.values
+
+    def restore(self, saved: Saved) -> None:
+        self.values = dict(saved.numbers[self.section])
+
+    def close(self) -> None:
+        """Free any PETSc objects."""

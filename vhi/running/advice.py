@@ -1,0 +1,54 @@
+"""What a user should know before trusting a run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vhi.stepping.clock import time_levels
+from vhi.stepping.conditions import locking_ratio, stable_step, uniqueness_bound, uniqueness_ratio
+from vhi.stepping.loads import check_loads
+from vhi.stepping.stepper import Stepper
+
+
+def advise(stepper: Stepper) -> tuple[list[str], float]:
+    """Refuse what cannot be solved. Give the warnings, and the stable step if it is in the run's reach."""
+    problem, levels = stepper.problem, time_levels(stepper.problem.time)
+    solved_at = levels[0 if problem.model.starts_in_equilibrium else 1 :]
+    check_loads(problem, stepper.boundaries, stepper.domain, solved_at[:: 1 + len(levels) // 200], 200)
+    first, longest = float(levels[1]), float(np.diff(levels).max())
+    contact = stepper.prepare(first)
+    ratio = uniqueness_ratio(stepper, contact, 1e-3) if uniqueness_bound(stepper, first) >= 1 else 0.0
+    reach = max(longest, problem.time.end / 10) / 0.9 if problem.time.tolerance else longest
+    stable = stable_step(stepper, contact, enough=reach)
+    return list(warnings(stepper, ratio, stepper.method.step_ratio, stable)), stable
+
+
+def warnings(stepper: Stepper, uniqueness: float, step_ratio: float, stable: float) -> Iterator[str]:
+    time = stepper.problem.time
+    if step_ratio >= 1:
+        yield nonconvex_warning(step_ratio)
+    elif 1 <= uniqueness < np.inf:
+        yield (
+            f"the solution may not be unique as the step shrinks or the load lasts: uniqueness_ratio ="
+            f" {uniqueness:.3g} is not below 1. Each step here has one solution (step_ratio = {step_ratio:.3g})"
+        )
+    if not stable:
+        yield 'the lagged contact term is unstable at any step; remove "contact" from time.lagged'
+    elif not time.tolerance and (longest := np.diff(time_levels(time)).max()) > stable * (1 + 1e-9):
+        remedy = " or lag less" if time.lagged else ""
+        yield (
+            f"the step {longest:.3g} is unstable: the explicit terms need one below {stable:.3g}."
+            f" Take at least {int(time.end / stable) + 1} steps{remedy}"
+        )
+    if (poisson := locking_ratio(stepper)) > 0.45 + 1e-12:
+        yield (
+            f"linear elements lock at Poisson's ratio {poisson:.4g}: the body may come out too stiff, and the"
+            ' pressure wrong. In 2D, diagonal = "crossed" avoids it'
+        )
+
+
+def nonconvex_warning(step_ratio: float) -> str:
+    cause = f"step_ratio = {step_ratio:.3g} is not below 1"
+    if np.isinf(step_ratio):
+        cause = "a law jumps down, or falls under a body with no clamp"
+    return f"the solution may not be unique: {cause}. The run follows the branch that continues from the last step"

@@ -1,0 +1,86 @@
+"""Validating a case without solving it."""
+
+from contextlib import closing
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from vhi.parallel import total
+from vhi.running.advice import advise, warnings
+from vhi.running.inputs import CaseLike, as_case, model_name, naming_source, problem_on_mesh
+from vhi.stepping.clock import time_levels
+from vhi.stepping.conditions import stable_step, uniqueness_ratio
+from vhi.stepping.probes import Probes
+from vhi.stepping.stepper import Stepper
+from vhi.stepping.surface import facet_normals
+
+
+def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
+    """Sizes, what each entry selects, the uniqueness ratios and the stable step; raises InputError.
+
+    A ratio is None where it is infinite or undefined, and `stable_step` is None if every step is stable.
+    """
+    case = as_case(case)
+    problem, domain = problem_on_mesh(case, comm)
+    with naming_source(case), closing(Stepper(problem, domain)) as stepper:
+        advise(stepper)
+        Probes(domain, problem.output.probes)
+        contact = stepper.prepare(float(np.diff(time_levels(problem.time)).max()))
+        lagged = stepper.foundation.at(contact.k, contact.k)
+        step_ratio = stepper.method.convexity(lagged, np.zeros(stepper.method.bulk.shape), 1e-7)
+        uniqueness, stable = uniqueness_ratio(stepper, contact, 1e-7), stable_step(stepper, contact)
+        notes = list(domain.notes)
+        if contact.coupled:
+            notes.append("neither ratio covers Coulomb friction, whose solution may not be unique")
+        if np.isinf(uniqueness):
+            notes.append("uniqueness_ratio is undefined for a body with no clamp, or a law that jumps down")
+        return {
+            "format": 1,
+            "model": model_name(case, problem),
+            "solver": stepper.method_name,
+            "dimension": domain.dim,
+            "cells": domain.num_cells,
+            "nodes": domain.num_nodes,
+            "dofs": domain.dim * domain.num_nodes,
+            "contact_nodes": total(domain.comm, len(contact.points.nodes)),
+            "steps": problem.time.steps,
+            **_selections(stepper),
+            "uniqueness_ratio": _finite(uniqueness),
+            "step_ratio": _finite(step_ratio),
+            "stable_step": _finite(stable),
+            "warnings": list(warnings(stepper, uniqueness, step_ratio, stable)),
+            "notes": notes,
+        }
+
+
+def _selections(stepper: Stepper) -> dict[str, list[dict[str, Any]]]:
+    domain, comm, problem = stepper.domain, stepper.comm, stepper.problem
+
+    def owned(entities: np.ndarray, count: int) -> int:
+        return total(comm, int((entities < count).sum()))
+
+    boundary = []
+    for entry, facets in zip(problem.boundaries, stepper.boundaries.facets, strict=True):
+        size = np.linalg.norm(facet_normals(domain, facets), axis=1).sum()
+        keys = ("displacement", "traction", "pressure", "damage", "normal", "friction")
+        conditions = [f"displacement_{'xyz'[axis]}" for axis in entry.components]
+        conditions += [key for key in keys if getattr(entry, key) is not None]
+        counts = {"facets": total(comm, len(facets)), "size": float(total(comm, size))}
+        boundary.append({"on": list(entry.part.on), **counts, "conditions": conditions})
+    supports = zip(problem.supports, stepper.boundaries.supported, strict=True)
+    return {
+        "boundary": boundary,
+        "support": [
+            {"on": list(s.part.on), "nodes": owned(nodes, domain.owned_nodes)} for s, nodes in supports
+        ],
+        "region": [
+            {"on": list(r.part.on), "cells": owned(domain.cells(r.part), domain.owned_cells)}
+            for r in problem.regions
+        ],
+    }
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

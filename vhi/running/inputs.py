@@ -1,0 +1,59 @@
+"""From what the user gives to a problem on a mesh."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from typing import Any
+
+from mpi4py import MPI
+
+from vhi.case.case import Case
+from vhi.errors import InputError
+from vhi.mesh.build import build_domain, dimension
+from vhi.mesh.domain import Domain
+from vhi.mesh.sources import UserMesh
+from vhi.parallel import abort_on_uncaught_errors, require_matching_launcher
+from vhi.stepping.problem import Problem
+from vhi.timing import phase
+
+type CaseLike = Case | Mapping[str, Any] | str | PathLike[str]
+
+
+def as_case(case: CaseLike) -> Case:
+    if isinstance(case, Case):
+        return case
+    return Case(**case) if isinstance(case, Mapping) else Case.load(case)
+
+
+def communicator(problem: Problem, comm: MPI.Comm | None) -> MPI.Comm:
+    abort_on_uncaught_errors()
+    if comm is not None:
+        return comm
+    if isinstance(problem.mesh, UserMesh):
+        return problem.mesh.mesh.comm
+    require_matching_launcher()
+    return MPI.COMM_WORLD
+
+
+def problem_on_mesh(
+    case: Case, comm: MPI.Comm | None, problem: Problem | None = None
+) -> tuple[Problem, Domain]:
+    problem = problem or case.problem()
+    with naming_source(case), phase("mesh"):
+        domain = build_domain(problem.mesh, communicator(problem, comm))
+    return problem if dimension(problem.mesh) else case.problem(domain.dim), domain
+
+
+def model_name(case: Case, problem: Problem) -> str:
+    name = case.get("model")
+    return name.lower() if isinstance(name, str) else type(problem.model).__name__
+
+
+@contextmanager
+def naming_source(case: Case) -> Iterator[None]:
+    """Put the case file's name before the faults that only show on the mesh."""
+    try:
+        yield
+    except InputError as error:
+        prefix = f"{case.source}: "
+        raise InputError(*(prefix + fault.removeprefix(prefix) for fault in error.args)) from None

@@ -1,0 +1,190 @@
+"""One pass from t = 0 to the end, on one mesh."""
+
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from vhi.errors import NotConverged
+from vhi.estimators.energy import Energy
+from vhi.estimators.estimator import Estimator
+from vhi.estimators.exact import TrueErrors
+from vhi.estimators.published import PUBLISHED
+from vhi.estimators.record import Record
+from vhi.mesh.domain import Domain
+from vhi.running.advice import advise, nonconvex_warning
+from vhi.stepping.clock import AdaptiveClock, Clock, time_levels
+from vhi.stepping.measures import Level, Measures
+from vhi.stepping.problem import Fields, Output, Problem
+from vhi.stepping.saved import Saved
+from vhi.stepping.stepper import Stepper
+from vhi.timing import phase
+
+type Warn = Callable[[str], None]
+
+
+class March:
+    """After `start` or `restore`, `level` is the last accepted time level, and `advance` takes the next."""
+
+    level: Level
+
+    def __init__(self, problem: Problem, domain: Domain, warn: Warn, scouting: bool = False) -> None:
+        self.problem, self.domain, self._warn, self._scouting = problem, domain, warn, scouting
+        self.records: list[Record] = []
+        self._scale = 0.0  # the norm against which a step's change is judged
+        self.rejected, self._warned_of_convexity = 0, False
+        with phase("setup"):
+            self.stepper = Stepper(problem, domain)
+            try:
+                self._set_up()
+            except BaseException:
+                self.close()
+                raise
+
+    def _set_up(self) -> None:
+        problem, stepper, time = self.problem, self.stepper, self.problem.time
+        warnings, stable_step = advise(stepper)
+        for warning in warnings:
+            self._warn(warning)
+        self._warned_of_convexity = stepper.method.step_ratio >= 1
+        self.clock = Clock(time_levels(time))
+        if time.tolerance:
+            self.clock = AdaptiveClock(time, stable_step, np.inf if self._scouting else time.tolerance)
+        self.measures = Measures(stepper)
+        estimating = problem.output.estimators or problem.adapt or (time.tolerance and not self._scouting)
+        self._energy = Energy(stepper, self.measures.volumes) if estimating or time.tolerance else None
+        self.estimator = Estimator(stepper, self._energy) if self._energy and estimating else None
+        if problem.exact != Fields():
+            self.records.append(TrueErrors(stepper))
+        if problem.output.estimators and problem.model.paper_estimators:
+            self.records.append(PUBLISHED[problem.model.paper_estimators](stepper))
+
+    @property
+    def collapsed(self) -> bool:
+        damage = self.problem.damage
+        return bool(damage and damage.stop_at_floor and self.level.row["damage_min"] <= damage.floor)
+
+    @property
+    def finished(self) -> bool:
+        return self.collapsed or self.clock.finished(self.level.row["time"])
+
+    def start(self) -> None:
+        if self.problem.time.tolerance and not self._scouting:
+            self._scale = self._scout()
+        counts = asdict(self.stepper.counts)
+        try:
+            self.stepper.start(self.clock.propose(0.0))
+        except NotConverged as failure:
+            raise NotConverged(f"the equilibrium at t = 0 did not converge: {failure}") from None
+        with phase("output"):
+            level = self.measures.level(friction_work=0.0)
+        estimates = {"estimator_space": 0.0, "estimator_time": 0.0} if self.estimator else {}
+        self._keep(level, None, counts, estimates)
+
+    def advance(self) -> None:
+        old, counts = self.level, asdict(self.stepper.counts)
+        t, estimates = old.row["time"], {}
+        while True:
+            reached = self._converged_step(t)
+            with phase("output"):
+                level = self.measures.level(old.row.get("friction_work", 0.0))
+            with phase("estimate"):
+                self.norm, change = self._energy.measure(level, old) if self._energy else (0.0, 0.0)
+            # The scout may have missed a feature: this run's own root mean square is then the larger.
+            scale = max(self._scale, self.norm * np.sqrt(min(reached / self.clock.end, 1e-2)))
+            if self.clock.accepts(t, reached, change / scale if scale else 0.0):
+                break
+            self.rejected += 1
+        self._scale = scale
+        if self.estimator:
+            with phase("estimate"):
+                estimates = self.estimator.record(reached - t, self.norm, change)
+        self._keep(level, old, counts, estimates)
+
+    def _converged_step(self, t: float) -> float:
+        while True:
+            target = self.clock.propose(t)
+            try:
+                self.stepper.attempt(target)
+            except NotConverged as failure:
+                if not self.clock.shorten(t, target):
+                    raise NotConverged(
+                        f"step {len(self.stepper.times)}, from t = {t:g}, did not converge, nor did shorter"
+                        f" ones down to {target - t:.3g}: {failure}"
+                    ) from None
+                self._warn("a step did not converge, and was retried in shorter ones")
+                continue
+            if self.stepper.method.step_ratio >= 1 and not self._warned_of_convexity:
+                self._warned_of_convexity = True
+                self._warn(nonconvex_warning(self.stepper.method.step_ratio))
+            return target
+
+    def _keep(
+        self, level: Level, old: Level | None, before: dict[str, int], estimates: dict[str, float]
+    ) -> None:
+        with phase("estimate"):
+            for record in self.records:
+                record.observe(level, old)
+        with phase("assembly"):
+            self.stepper.accept()
+        counts = asdict(self.stepper.counts)
+        iterations = {f"{kind}_iterations": counts[kind] - before[kind] for kind in ("nonlinear", "linear")}
+        self.level = replace(level, row=level.row | iterations | estimates)
+
+    def _scout(self) -> float:
+        """The solution's root mean square norm, from a pass with the first step's size.
+
+        The norm so far would not do: a load that rises from zero changes the state by its whole size,
+        however short the first step.
+        """
+        plain = replace(self.problem, output=Output(), exact=Fields(), adapt=None)
+        squares = 0.0
+        with (
+            closing(March(plain, self.domain, lambda _: None, scouting=True)) as scout,
+            suppress(NotConverged),
+        ):
+            scout.start()
+            while not scout.finished:
+                scout.advance()
+                squares += scout.level.row["step_size"] * scout.norm**2
+        return float(np.sqrt(squares / self.clock.end))
+
+    def summary(self) -> dict[str, Any]:
+        row, stepper, dim = self.level.row, self.stepper, self.domain.dim
+        keys = ("strain_norm", "stress_norm", "nodes_at_limit", "damage_min", "damage_integral")
+        final = {key: row[key] for key in keys if key in row}
+        if probes := len(self.problem.output.probes):
+            final["probes"] = [[row[f"probe{i}_{axis}"] for axis in "xyz"[:dim]] for i in range(probes)]
+        summary = {
+            "steps": row["step"],
+            "time": row["time"],
+            "final": final,
+            "iterations": asdict(stepper.counts),
+        }
+        if self.problem.time.tolerance:
+            summary["rejected_steps"] = self.rejected
+        if self.estimator:
+            summary["estimators"] = self.estimator.summary()
+        return summary | {record.section: record.values for record in self.records}
+
+    def save(self) -> Saved:
+        saved = Saved({"row": self.level.row, "scale": self._scale, "rejected": self.rejected})
+        saved.cellwise["stress"] = self.level.stress
+        for part in self._parts():
+            part.save(saved)
+        return saved
+
+    def restore(self, saved: Saved) -> None:
+        self.level = Level(saved.numbers["row"], saved.cellwise["stress"])
+        self._scale, self.rejected = saved.numbers["scale"], saved.numbers["rejected"]
+        for part in self._parts():
+            part.restore(saved)
+
+    def _parts(self) -> list[Any]:
+        return [self.stepper, self.clock, *self.records, *([self.estimator] if self.estimator else [])]
+
+    def close(self) -> None:
+        for part in (*self.records, self.stepper):
+            part.close()

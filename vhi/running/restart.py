@@ -1,0 +1,88 @@
+"""Checkpoints of a run, and which changes of the case a resumed run may make."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from vhi.case.case import Case, changed_keys
+from vhi.errors import InputError
+from vhi.mesh.domain import Domain
+from vhi.mesh.refine import mesh_arrays
+from vhi.results.checkpoint import Checkpoint
+from vhi.running.march import March
+from vhi.stepping.clock import time_levels
+from vhi.stepping.problem import Time
+from vhi.stepping.saved import Saved
+
+_OF_THE_FUTURE = (
+    "title",
+    "solver",
+    "output.fields",
+    "output.checkpoint_every",
+    "time.end",
+    "time.steps",
+    "time.times",
+)
+
+
+def make_checkpoint(march: March, info: dict[str, Any], with_mesh: bool) -> Checkpoint:
+    """Whole on rank 0. Its arrays are in canonical order, so any number of ranks can read it."""
+    saved, domain = march.save(), march.domain
+    arrays: dict[str, Any] = {
+        f"nodal/{name}": domain.gather_nodal(rows) for name, rows in saved.nodal.items()
+    }
+    arrays |= {f"cell/{name}": domain.gather_cellwise(rows) for name, rows in saved.cellwise.items()}
+    if with_mesh:
+        arrays |= {f"mesh/{name}": array for name, array in (mesh_arrays(domain) or {}).items()}
+    return Checkpoint(march.level.row["step"], info | {"march": saved.numbers}, arrays)
+
+
+def section(checkpoint: Checkpoint, name: str) -> dict[str, Any]:
+    prefix = f"{name}/"
+    return {
+        key.removeprefix(prefix): array for key, array in checkpoint.arrays.items() if key.startswith(prefix)
+    }
+
+
+def scatter(checkpoint: Checkpoint, domain: Domain) -> Saved:
+    return Saved(
+        checkpoint.info["march"],
+        {name: domain.scatter_nodal(whole) for name, whole in section(checkpoint, "nodal").items()},
+        {name: domain.scatter_cellwise(whole) for name, whole in section(checkpoint, "cell").items()},
+    )
+
+
+def fingerprint(domain: Domain) -> str:
+    """Tells whether a mesh file still gives the same mesh."""
+    digest = hashlib.sha256()
+    if whole := domain.gather_mesh():
+        digest.update(np.rint(whole[0] / domain.diameter * 1234567.891).astype("<i8").tobytes())
+        digest.update(whole[1].astype("<i8").tobytes())
+    return domain.comm.bcast(digest.hexdigest())
+
+
+def require_same_case(before: Case, after: Case) -> None:
+    keys = [key for key in changed_keys(before, after) if not key.startswith(_OF_THE_FUTURE)]
+    if keys:
+        raise InputError(*(_altered(key, "differs from the run being resumed") for key in keys))
+
+
+def require_same_past(before: dict[str, Any], time: Time, done: list[float]) -> None:
+    """The new time levels must begin with those that the run has passed."""
+    if time.end < done[-1] * (1 - 1e-12):
+        raise InputError(_altered("time.end", f"lies before t = {done[-1]:g}, which the run has reached"))
+    if time.tolerance:
+        return
+    old, new = time_levels(Time(**before)), time_levels(time)
+    old, new = (levels[levels <= done[-1] * (1 + 1e-12)] for levels in (old, new))
+    if len(old) != len(new) or not np.allclose(old, new, rtol=1e-12, atol=0):
+        if time.times is not None:
+            raise InputError(_altered("time.times", "changes the time levels that the run has passed"))
+        steps = time.end * before["steps"] / before["end"]
+        hint = f"time.end = {time.end:g} keeps the same step only with time.steps = {steps:g}"
+        raise InputError(_altered("time.steps", f"changes the steps that the run has taken ({hint})"))
+
+
+def _altered(key: str, how: str) -> str:
+    return f"{key}: {how}, which would alter its past. Restore it, or start again with --overwrite"

@@ -1,0 +1,60 @@
+"""The thesis's two fixed-point algorithms.
+
+Each repeats one linear solve with a matrix that never changes, then a nodal projection. That is the
+active set iteration with the resolvent's slope frozen, and it is written so here.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vhi.parallel import total
+from vhi.solvers.active_set import ActiveSet, Iterate
+from vhi.solvers.contact import Contact
+from vhi.solvers.elimination import Elimination
+from vhi.solvers.spectrum import bilateral_slope, largest_compliance
+from vhi.solvers.system import Goal, System
+
+
+class _FrozenSlope(ActiveSet):
+    patience = 5000
+    slope: np.ndarray
+    spring = 0.0
+    relaxation = 1.0
+
+    def eliminate(self) -> tuple[Elimination, None]:
+        frozen = replace(self.projection, slope=self.slope)
+        return Elimination(self.points, frozen, self.system.stiffness, self.spring), None
+
+    def newton_step(self) -> np.ndarray:
+        return self.relaxation * super().newton_step()
+
+
+def _softest_mode(system: System, contact: Contact, x: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Which components have a law to iterate on, their largest compliance, and a spring for a loose body."""
+    acting = contact.acting() * bilateral_slope(contact).diagonal(axis1=1, axis2=2)
+    spring = contact.points.span if len(system.rigid_modes) else 0.0
+    compliance = largest_compliance(system, contact, x, acting, 1e-4, spring)
+    return acting, compliance, spring
+
+
+def uzawa(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
+    """Solve with the friction traction given, then move it by rho times the slip and project it: (2.98)."""
+    iteration = _FrozenSlope(system, contact, goal)
+    _, compliance, iteration.spring = _softest_mode(system, contact, start.x)
+    if compliance:  # the iteration converges for rho < 2 / compliance
+        iteration.step[:, 1:] = compliance / (1.0 if iteration.spring else 1.8)
+    iteration.slope = bilateral_slope(contact)
+    return iteration.solve(start, limit=10**6)
+
+
+def penalty_duality(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
+    """Bermúdez and Moreno: solve with a spring omega, then update q by the Yosida approximation of law - omega."""
+    iteration, points = _FrozenSlope(system, contact, goal), contact.points
+    acting, compliance, _ = _softest_mode(system, contact, start.x)
+    if compliance:  # the best omega is the geometric mean of the softest and the stiffest mode
+        stiffest = total(system.comm, system.stiffness.sum()) / total(system.comm, points.area.sum())
+        iteration.step = np.where(acting > 0, np.sqrt(compliance / stiffest), iteration.step)
+    iteration.slope = bilateral_slope(contact) * (1 - acting / 2)[:, :, None]  # lambda omega = 1/2
+    iteration.relaxation = 0.9
+    return iteration.solve(start, limit=10**6)

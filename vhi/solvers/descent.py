@@ -1,0 +1,97 @@
+"""Iterations that lower the step's energy, and so cannot cycle as active sets can."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from vhi.errors import NotConverged
+from vhi.parallel import largest, norm
+from vhi.solvers.active_set import ActiveSet, Iterate
+from vhi.solvers.contact import Contact
+from vhi.solvers.system import Goal, System
+
+type Algorithm = Callable[[System, Contact, Iterate, Goal], Iterate]
+
+
+def semismooth(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
+    """Active sets first, which nearly always settle at once; then what cannot cycle."""
+    with suppress(NotConverged):
+        return ActiveSet(system, contact, goal).solve(start)
+    return (convexification if contact.falls else augmented_lagrangian)(system, contact, start, goal)
+
+
+def convexification(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
+    """Freeze the falling parts of the laws, solve the convex problem, and repeat (Barboteu, Bartosz and Han).
+
+    Each pass lowers the energy, so it ends at the local minimiser that continues from `start.position`.
+    """
+    iterate = start
+    for passes in range(5000):
+        iterations = system.counts.nonlinear
+        iterate = semismooth(system, contact.convexified(iterate.position), iterate, goal)
+        if passes and system.counts.nonlinear == iterations:
+            return iterate
+    raise NotConverged("the convex problems do not settle")
+
+
+def augmented_lagrangian(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
+    """The proximal method of multipliers, for rising laws. Active sets finish once it has come close."""
+    iterate, penalty = start, 10 * contact.points.span
+    for _ in range(40):
+        iterate = _Minimisation(system, contact.decoupled(iterate.traction), goal, iterate, penalty).solve()
+        finish = ActiveSet(system, contact, goal)
+        finish.patience = 3
+        with suppress(NotConverged):
+            return finish.solve(iterate)
+        penalty = min(10 * penalty, 1e4)
+    raise NotConverged("no state balances the load; friction or the foundation may be too weak to carry it")
+
+
+class _Minimisation:
+    """The augmented Lagrangian at fixed multipliers: smooth and convex, so a line search always succeeds."""
+
+    def __init__(self, system: System, contact: Contact, goal: Goal, anchor: Iterate, penalty: float) -> None:
+        self._system, self._contact, self._goal, self._anchor = system, contact, goal, anchor
+        self._points = points = contact.points
+        compliance = (points.at_nodes(points.area) / system.stiffness)[points.node, None] / penalty
+        self._step = np.broadcast_to(compliance, contact.offset.shape)
+        self._spring = max(points.span**2 / penalty, 1e-9) if len(system.rigid_modes) else 0.0
+        self._first_error, self._last_step = 0.0, np.inf
+
+    def solve(self) -> Iterate:
+        system = self._system
+        x = system.snes(system.free.size, "bisection", 2000).solve(
+            self, self._anchor.x.ravel(), system.counts
+        )
+        self.residual(x)
+        return Iterate(self._x, self._projection.traction, self._projection.position)
+
+    def residual(self, unknown: np.ndarray) -> np.ndarray:
+        system, nodes = self._system, self._points.nodes
+        self._x = unknown.reshape(system.free.shape).copy()
+        self._projection = self._contact.project(self._x, self._anchor.traction, self._step)
+        self._bulk = system.residual(self._x)
+        self._force = self._bulk.copy()
+        pull = self._spring * system.stiffness[:, None] * (self._x - self._anchor.x)[nodes]
+        self._force[nodes] += self._points.forces(self._projection.traction) + pull
+        self._force *= system.free
+        return self._force.ravel()
+
+    def converged(self, error: float) -> bool:
+        self._first_error = self._first_error or error
+        force = norm(self._system.comm, self._bulk)
+        small = max(self._goal.error_allowed(force, 0.0), 1e-7 * min(self._first_error, force))
+        goal = replace(
+            self._goal, resolution=self._goal.resolution + 1e-13 * largest(self._system.comm, self._x)
+        )
+        return error <= small or goal.stalled_at_rounding(error, force, self._last_step)
+
+    def newton_step(self) -> np.ndarray:
+        system, identity = self._system, np.eye(self._x.shape[1])
+        springs = self._points.springs((identity - self._projection.slope) / self._step[:, :, None])
+        mobility = np.linalg.inv((1 + self._spring) * identity + springs / system.stiffness[:, None, None])
+        dx = system.respond(self._x, mobility, -self._force, 1e-6)
+        self._last_step = largest(system.comm, dx)
+        return dx.ravel()

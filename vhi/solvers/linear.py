@@ -1,0 +1,93 @@
+"""PETSc's linear solvers, set up and checked in one way."""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from vhi.errors import NotConverged
+from vhi.parallel import total
+from vhi.solvers.snes import Counts, reason_name
+from vhi.timing import phase
+
+_GAMG_OPTIONS = {
+    "pc_gamg_threshold": -1,
+    "pc_gamg_coarse_eq_limit": 500,
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "pbjacobi",
+    "mg_coarse_sub_pc_factor_zeropivot": 1e-300,
+}
+
+
+class LinearSolver:
+    """A KSP that owns its matrix, and takes and gives arrays."""
+
+    def __init__(self, matrix: Any, counts: Counts, prefix: str = "") -> None:
+        self.matrix, self._counts = matrix, counts
+        self.ksp = PETSc.KSP().create(matrix.comm)
+        self.ksp.setOptionsPrefix(prefix or None)
+        self.ksp.setOperators(matrix)
+        self.ksp.setType("preonly")
+        self.ksp.setTolerances(rtol=1e-12, atol=0.0)  # for when the user's options ask for an iteration
+        self._solution, self._rhs = matrix.createVecs()
+
+    def factor(self, kind: str, many_solves: bool = False) -> "LinearSolver":
+        """In serial, PETSc's own Cholesky solves three times faster than MUMPS, but factors slower."""
+        pc, serial = self.ksp.getPC(), self.matrix.comm.size == 1
+        pc.setType(kind)
+        if serial and (many_solves or not PETSc.Sys.hasExternalPackage("mumps")):
+            pc.setFactorSolverType("petsc")
+            pc.setFactorOrdering("nd")
+            pc.setFactorPivot(zeropivot=1e-300)  # the default is an absolute number
+        else:
+            pc.setFactorSolverType("mumps")
+            pc.setFactorSetUpSolverType()
+            pc.getFactorMatrix().setMumpsIcntl(7, 2)  # minimum fill: quick, and the same on every run
+            pc.getFactorMatrix().setMumpsIcntl(14, 100)  # room for delayed pivots
+        return self.set_up()
+
+    def multigrid(self, modes: np.ndarray) -> "LinearSolver":
+        """GAMG, whose coarse levels represent these modes of little energy."""
+        vectors = [self._rhs.duplicate() for _ in modes]
+        flat = modes.reshape(len(modes), self._rhs.local_size)
+        values, axes = np.linalg.eigh(total(self.matrix.comm.tompi4py(), flat @ flat.T))
+        kept = values > 1e-12 * values[-1]
+        for vector, mode in zip(vectors, (axes[:, kept] / np.sqrt(values[kept])).T @ flat, strict=False):
+            vector.array_w[:] = mode
+        near_null = PETSc.NullSpace().create(vectors=vectors[: kept.sum()], comm=self.matrix.comm)
+        self.matrix.setNearNullSpace(near_null)
+        for petsc_object in (near_null, *vectors):
+            petsc_object.destroy()
+        self.ksp.getPC().setType("gamg")
+        options = PETSc.Options(self.ksp.getOptionsPrefix())
+        defaults = {key: value for key, value in _GAMG_OPTIONS.items() if key not in options}
+        for key, value in defaults.items():
+            options[key] = value
+        self.set_up()
+        for key in defaults:
+            del options[key]
+        return self
+
+    def precondition(self, rhs: np.ndarray) -> np.ndarray:
+        self._rhs.array_w[:] = rhs.ravel()
+        self.ksp.getPC().apply(self._rhs, self._solution)
+        return self._solution.array_r.reshape(rhs.shape).copy()
+
+    def set_up(self) -> "LinearSolver":
+        with phase("setup"):
+            self.ksp.setFromOptions()
+            self.ksp.setUp()
+        self._counts.factorizations += 1
+        return self
+
+    def solve(self, rhs: np.ndarray) -> np.ndarray:
+        self._rhs.array_w[:] = rhs.ravel()
+        self.ksp.solve(self._rhs, self._solution)
+        self._counts.linear += self.ksp.getIterationNumber()
+        if (reason := self.ksp.getConvergedReason()) < 0:
+            raise NotConverged(f"the linear solver stopped with {reason_name(PETSc.KSP, reason)}")
+        return self._solution.array_r.reshape(rhs.shape).copy()
+
+    def close(self) -> None:
+        for petsc_object in (self.ksp, self._solution, self._rhs, self.matrix):
+            petsc_object.destroy()

@@ -1,0 +1,163 @@
+"""The methods for one step's mechanical problem."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from vhi.errors import NotConverged
+from vhi.parallel import largest, norm
+from vhi.solvers.active_set import Iterate
+from vhi.solvers.bulk import Bulk
+from vhi.solvers.condensed import Condensation
+from vhi.solvers.contact import Contact
+from vhi.solvers.descent import Algorithm, convexification, semismooth
+from vhi.solvers.full_space import DirectSystem, FullSystem
+from vhi.solvers.spectrum import convexity_ratio
+from vhi.solvers.system import Goal
+
+
+class Method:
+    """An algorithm on a full-space system. After `solve`, `residual` holds R(x), reactions included."""
+
+    def __init__(self, system: FullSystem, tolerance: float, algorithm: Algorithm = semismooth) -> None:
+        self.system, self.bulk, self._tolerance, self._algorithm = system, system.bulk, tolerance, algorithm
+        self.step_ratio = 0.0
+        self._k = np.nan
+        self._judged: tuple[float, np.ndarray] | None = None
+
+    def solve(self, contact: Contact, start: Iterate, size: float) -> Iterate:
+        """`size` is that of the displacement so far, which sets the level of rounding."""
+        self.bulk.begin_step()
+        self.prepare(contact, start.x)
+        comm, mismatch = self.bulk.comm, contact.offset[:, 0].clip(0)
+        size = max(size, largest(comm, start.x, mismatch, contact.offset[:, 1:]))
+        if not np.isfinite(force := norm(comm, self.bulk.at_zero)):
+            raise NotConverged(
+                "the forces are no longer finite; an explicit term may be unstable at this step"
+            )
+        rounding = 2e-15 * size * norm(comm, self.bulk.diagonal)
+        goal = Goal(self._tolerance, force, rounding, 4e-15 * size)
+        # Newton's method could jump to any branch of a nonconvex problem, or to a saddle.
+        return self._solve(convexification if self.step_ratio >= 1 else self._algorithm, contact, start, goal)
+
+    def prepare(self, contact: Contact, x: np.ndarray) -> None:
+        """Bring the matrix up to date, and judge the step's convexity again if that may have changed."""
+        self._update(contact, x)
+        self._k = contact.k
+        if not contact.falls:
+            self.step_ratio = 0.0
+        elif self._ratio_is_stale(contact.k):
+            self.step_ratio = self.convexity(contact, x, 1e-2)
+            if 0.7 < self.step_ratio < 1.1:
+                self.step_ratio = self.convexity(contact, x, 1e-7)
+            self._judged = contact.k, self.system.stiffness
+
+    def convexity(self, contact: Contact, x: np.ndarray, accuracy: float) -> float:
+        return convexity_ratio(self.system, contact, x, accuracy)
+
+    def _ratio_is_stale(self, k: float) -> bool:
+        if self._judged is None or self._judged[0] != k:
+            return True
+        softening = largest(self.bulk.comm, self._judged[1] / self.system.stiffness)
+        return softening > 1.5 or self.step_ratio < 1 <= self.step_ratio * softening**2
+
+    def _update(self, contact: Contact, x: np.ndarray) -> None:
+        self.system.measure(x)
+
+    def _solve(self, algorithm: Algorithm, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
+        solution = algorithm(self.system, contact, start, goal)
+        self.residual = self.bulk.residual(solution.x)
+        return solution
+
+    def close(self) -> None:
+        self.system.close()
+        self.bulk.close()
+
+
+class Condensed(Method):
+    """Runs the algorithm on the contact nodes alone.
+
+    When damage or a nonlinear term changes the matrix, the old factor corrects the true residual again
+    and again, until that costs more than a new factor.
+    """
+
+    _FACTOR_COST = 150  # in corrections
+
+    def __init__(
+        self, system: FullSystem, tolerance: float, algorithm: Algorithm, condensation: Condensation
+    ) -> None:
+        super().__init__(system, tolerance, algorithm)
+        self._condensation = condensation
+        self._wasted = 0
+
+    def convexity(self, contact: Contact, x: np.ndarray, accuracy: float) -> float:
+        return self._condensation.on_contact_nodes(partial(convexity_ratio, accuracy=accuracy), contact)
+
+    def _update(self, contact: Contact, x: np.ndarray) -> None:
+        if contact.k != self._k or self._wasted > self._FACTOR_COST:
+            self._factor(x)
+
+    def _factor(self, x: np.ndarray) -> None:
+        version = self.bulk.version
+        self.system.measure(x)
+        if self.bulk.version != version or not version:
+            self._condensation.factor()
+        self._wasted = 0
+
+    def _solve(self, algorithm: Algorithm, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
+        iterate, last_error = start, np.inf
+        self.residual = self.bulk.residual(iterate.x)
+        inner_goal = replace(goal, tolerance=goal.tolerance / 2, rounding=goal.rounding / 2)
+        for corrections in range(200):
+            iterate = self._condensation.improve(algorithm, contact, iterate, self.residual, inner_goal)
+            self.residual = self.bulk.residual(iterate.x)
+            # The laws hold by now; what remains to be seen is the balance of the true forces.
+            force = self.residual.copy()
+            force[self.system.nodes] += contact.points.forces(iterate.traction)
+            comm = self.bulk.comm
+            error, moved = norm(comm, force * self.system.free), norm(comm, self.bulk.diagonal * iterate.x)
+            if error <= goal.error_allowed(norm(comm, self.residual), moved):
+                return iterate
+            if not np.isfinite(error):
+                break
+            self._wasted += corrections > 1
+            if error > 0.3 * last_error:
+                self._factor(iterate.x)
+            last_error = error
+        raise NotConverged('the bulk equations do not settle; solver.method = "newton" may do better')
+
+    def close(self) -> None:
+        self._condensation.close()
+        super().close()
+
+
+class Newton(Method):
+    """Keeps the laws' UFL terms in the residual. Only their set-valued parts get nodal multipliers."""
+
+    system: DirectSystem
+
+    def __init__(self, system: DirectSystem, tolerance: float, terms: Bulk | None, in_form: set[int]) -> None:
+        super().__init__(system, tolerance)
+        self._terms, self._in_form = terms, in_form
+
+    def _solve(self, algorithm: Algorithm, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
+        if self._terms is None or algorithm is convexification:
+            return super()._solve(algorithm, contact, start, goal)
+        self._terms.begin_step()
+        rest = contact.set_valued_part(self._in_form)
+        stated = contact.stated_traction(self._in_form, start.x)
+        multipliers = (start.traction - stated) * rest.acting()
+        self.system.terms = self._terms
+        try:
+            solution = super()._solve(algorithm, rest, replace(start, traction=multipliers), goal)
+        finally:
+            self.system.terms = None
+        return replace(
+            solution, traction=solution.traction + contact.stated_traction(self._in_form, solution.x)
+        )
+
+    def close(self) -> None:
+        if self._terms:
+            self._terms.close()
+        super().close()

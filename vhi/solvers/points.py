@@ -1,0 +1,85 @@
+"""The points at which contact laws act."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from mpi4py import MPI
+
+import numpy as np
+
+
+def each_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each matrix times its own vector."""
+    return np.einsum("nij,nj->ni", matrices, vectors)
+
+
+@dataclass(frozen=True)
+class Points:
+    """One point for each node, boundary part and side of a corner, sorted by node.
+
+    A point has local components: the normal one first, then the tangential ones.
+    """
+
+    nodes: np.ndarray  # (m,) the rows of the unknown that carry points, increasing
+    free: np.ndarray  # (m, dim) the components that no displacement condition fixes
+    node: np.ndarray  # (n,) each point's place in `nodes`
+    part: np.ndarray  # (n,) its boundary part
+    area: np.ndarray  # (n,) its weight in the vertex rule
+    frame: np.ndarray  # (n, dim, dim) its normal and tangents, as rows
+    span: float  # a typical cell size over the size of the body
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+    @cached_property
+    def free_frame(self) -> np.ndarray:
+        """The frames, acting on free components only."""
+        frame = self.frame * self.free[self.node, None, :]
+        return np.where(np.linalg.norm(frame, axis=2, keepdims=True) < 1e-8, 0.0, frame)
+
+    @cached_property
+    def blocked(self) -> np.ndarray:
+        """(n, 2): whether displacement conditions alone decide the normal, and the tangential, motion."""
+        moves = self.free_frame.any(axis=2)
+        return ~np.c_[moves[:, 0], moves[:, 1:].any(axis=1)]
+
+    @cached_property
+    def groups(self) -> list[tuple[np.ndarray, np.ndarray, bool]]:
+        """Nodes with equally many points: (nodes, their points, whether their constraints are independent)."""
+        counts = np.bincount(self.node, minlength=len(self.nodes))
+        first = np.cumsum(counts) - counts
+        simple = (counts == 1) & (self.free.all(axis=1) | ~self.free.any(axis=1))
+        kinds = np.where(simple, 0, counts)
+        members = [(np.flatnonzero(kinds == kind), kind) for kind in sorted(set(kinds.tolist()))]
+        return [(at, first[at, None] + np.arange(max(kind, 1)), kind == 0) for at, kind in members]
+
+    def local(self, x: np.ndarray) -> np.ndarray:
+        """The local components of a nodal vector."""
+        return each_times(self.frame, x[self.nodes[self.node]])
+
+    def at_nodes(self, values: np.ndarray) -> np.ndarray:
+        """The sum over the points of each node."""
+        if len(self.node) == len(self.nodes):
+            return values
+        return np.add.reduceat(values, np.searchsorted(self.node, np.arange(len(self.nodes))))
+
+    def forces(self, traction: np.ndarray) -> np.ndarray:
+        """The nodal forces, (m, dim), of local tractions."""
+        return self.at_nodes(np.einsum("nij,ni->nj", self.frame, self.area[:, None] * traction))
+
+    def springs(self, slopes: np.ndarray) -> np.ndarray:
+        """The nodal stiffness blocks, (m, dim, dim), of local slopes of traction against displacement."""
+        frame = self.free_frame
+        return self.at_nodes(self.area[:, None, None] * (frame.mT @ slopes @ frame))
+
+    def gathered(self, comm: MPI.Comm) -> "Points":
+        """All ranks' points on rank 0, for an unknown that has contact nodes only."""
+        before = comm.exscan(len(self.nodes)) or 0
+        arrays = (self.free, self.node + before, self.part, self.area, self.frame)
+        free, node, part, area, frame = (stacked_on_root(comm, array) for array in arrays)
+        return Points(np.arange(len(free)), free, node, part, area, frame, self.span)
+
+
+def stacked_on_root(comm: MPI.Comm, local: np.ndarray) -> np.ndarray:
+    """Every rank's rows in turn on rank 0; no rows elsewhere."""
+    return local if comm.size == 1 else np.concatenate(comm.gather(local) or [local[:0]])

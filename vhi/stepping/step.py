@@ -1,0 +1,146 @@
+"""The vocabulary in which a model writes one time step."""
+
+from collections.abc import Callable
+from copy import copy
+from functools import cached_property
+from typing import Any
+
+import ufl
+
+from vhi.errors import InputError
+from vhi.laws.elasticity import Isotropic, Tensor
+from vhi.stepping.boundaries import Boundaries
+from vhi.stepping.foundation import VERTEX_RULE, Foundation
+from vhi.stepping.history import CellTerm, Flow, Memory, Variable
+from vhi.stepping.loads import load_form, weighted
+from vhi.stepping.problem import Problem
+from vhi.stepping.regions import Regions
+from vhi.stepping.state import State
+from vhi.tensors import clip
+from vhi.values import Expr, as_ufl
+
+
+class Step:
+    """The step from t_{n-1} to t_n, in UFL.
+
+    Attributes:
+        x, t, k: the position, the new time t_n, and the step t_n - t_{n-1}.
+        u, u_old: the displacement at t_n and at t_{n-1}.
+        u_elastic: `u`, or `u_old` if the case lags the elasticity.
+        v, v_old: the velocity (u - u_old) / k, and that of the step before.
+        z, z_old: the damage at each cell's centroid; 1 without damage.
+        floor: the damage's lower bound.
+        w, q: the test functions of the displacement and of the damage.
+        ds: `ds(i)` integrates over the case's boundary entry i, counted from 0.
+    """
+
+    def __init__(
+        self, problem: Problem, state: State, regions: Regions, boundaries: Boundaries, foundation: Foundation
+    ) -> None:
+        self._problem, self._state, self._regions = problem, state, regions
+        self._boundaries, self._foundation = boundaries, foundation
+        self.x, self.t, self.k = ufl.SpatialCoordinate(state.domain.mesh), state.t, state.k
+        self.u, self.u_old = state.u_old + state.increment, state.u_old
+        self.u_elastic = self.u_old if "elasticity" in problem.time.lagged else self.u
+        self.v, self.v_old = state.increment / state.k, state.v_old
+        self.z, self.z_old = (state.centroid_z, state.centroid_z_old) if problem.damage else (1, 1)
+        self.floor = problem.damage.floor if problem.damage else 0
+        self.w, self.q = ufl.TestFunction(state.vectors), ufl.TestFunction(state.domain.scalars)
+        self.ds = boundaries.ds
+        self._terms: dict[Any, CellTerm] = {}
+        self._contact: dict[int, ufl.Form] | None = None
+        self._penalty = ufl.Form([])
+        self._across = False
+
+    def B(self, e: Expr) -> Expr:
+        """The elasticity tensor applied to a strain."""
+        return self._regions.piecewise("elasticity", lambda tensor: self._apply(tensor, e))
+
+    def A(self, e: Expr) -> Expr:
+        """The viscosity tensor applied to a strain rate."""
+        return self._regions.piecewise(self._needed("viscosity"), lambda tensor: self._apply(tensor, e))
+
+    def T(self, stress: Expr) -> Expr:
+        """Each component clipped to [-L, L], where L is the material's `truncation`."""
+
+        def truncated(bound: float | None) -> Expr:
+            return stress if bound is None else ufl.elem_op(lambda part: clip(part, -bound, bound), stress)
+
+        return self._regions.piecewise("truncation", truncated)
+
+    @cached_property
+    def rho(self) -> Expr:
+        """The density."""
+        return self._regions.piecewise(self._needed("density"))
+
+    def G(self, stress: Expr, strain: Expr, z: Expr) -> Expr:
+        """The material's flow law. Its arguments must be old values."""
+        self._needed("flow")
+        strain = 0 * strain if self._across else strain
+        return self._term((stress, strain, z), lambda: Flow(self._state, self._regions, stress, strain, z))
+
+    def memory(self, old_value: Expr) -> Expr:
+        """The integral of kernel(t_n - t) m(t) up to t_n by the left rectangle rule, given m(t_{n-1})."""
+        self._needed("memory")
+        return self._term(old_value, lambda: Memory(self._state, self._regions, old_value))
+
+    def old(self, name: str, shape: tuple[int, ...] | None = None) -> Expr:
+        """The value at t_{n-1} of a variable that the model's `update` sets; by default a dim x dim tensor.
+
+        It is constant on each cell and starts at zero, except that "stress" starts at `initial.stress`.
+        """
+        dim = self._state.domain.dim
+        return self._term(name, lambda: Variable(self._state, (dim, dim) if shape is None else shape))
+
+    def loads(self) -> ufl.Form:
+        """The work of the body force, the tractions and the pressures at t_n."""
+        return load_form(self._problem, self._boundaries, self._state.domain, self.t, self.w)
+
+    def contact(self, damaged: bool = False) -> ufl.Form:
+        """(p, w.nu) + (friction traction, w) on the contact parts; `damaged` multiplies p by the old damage.
+
+        Add it to the residual as it is. Rigid bounds and jumps have no term: the solver imposes them exactly.
+        """
+        self._foundation.damaged = damaged
+        self._contact = self._foundation.terms(self.w)
+        return sum(self._contact.values(), ufl.Form([]))
+
+    def damage(self, strain: Expr) -> ufl.Form:
+        """Frémond's equation, driven by this strain of old values; empty without damage.
+
+        ((z - z_old)/k, q) + kappa (grad z, grad q) + (penalised bounds, q) - (phi(strain, z_old) + source, q)
+        """
+        if (law := self._problem.damage) is None:
+            return ufl.Form([])
+        z, z_old, q, dx = self._state.z, self._state.z_old, self.q, ufl.dx(self._state.domain.mesh)
+        if law.penalty:
+            self._penalty = law.penalised_bounds(z, z_old) * q * dx(metadata=VERTEX_RULE)
+        evolution = ((z - z_old) / self.k * q + law.kappa * ufl.inner(ufl.grad(z), ufl.grad(q))) * dx
+        sources = law.phi(strain, self.z_old) * q * dx(degree=1)
+        return evolution + self._penalty - sources - weighted(dx, as_ufl(law.source, self.x, self.t), q)
+
+    def _needed(self, key: str) -> str:
+        if getattr(self._problem.material, key) is None:
+            name = type(self._problem.model).__name__
+            raise InputError(f"model: {name} uses the material's {key}; add {key!r} to its `needs`")
+        return key
+
+    def _term(self, key: Any, create: Callable[[], CellTerm]) -> Expr:
+        if (self._across, key) not in self._terms:
+            self._terms[self._across, key] = create()
+        return self._terms[self._across, key].field
+
+    def _apply(self, tensor: Tensor, e: Expr) -> Expr:
+        if not self._across:
+            return tensor(e)
+        return (tensor.lam if in_plane_strain(tensor) else 0) * ufl.tr(e) * ufl.Identity(2)  # type: ignore[union-attr]
+
+    def _out_of_plane(self) -> "Step":
+        """The same step with tensors that give s33 I, so that a model's own formula yields s33."""
+        twin = copy(self)
+        twin._across = True
+        return twin
+
+
+def in_plane_strain(tensor: Tensor) -> bool:
+    return isinstance(tensor, Isotropic) and tensor.plane == "strain"

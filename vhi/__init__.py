@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from vhi.running.simulation import Simulation as Simulation
     from vhi.stepping.model import Model as Model
     from vhi.stepping.step import Step as Step
+    from vhi.studies.convergence import study as study
     from vhi.tensors import clip as clip, positive_part as positive_part, strain as strain
     from vhi.values import Expr as Expr
 
@@ -65,6 +66,7 @@ _HOMES = {
     "running.check": ("check",),
     "running.run": ("run",),
     "running.simulation": ("Simulation",),
+    "studies.convergence": ("study",),
     "cli.main": ("main",),
 }
 __all__ = [name for names in _HOMES.values() for name in names]

@@ -9,11 +9,11 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from vhi.cli import check, examples, plot, run, version
+from vhi.cli import check, examples, plot, run, study, version
 from vhi.cli.common import rank, world
 from vhi.errors import VhiError, VhiWarning
 
-COMMANDS = {"run": run, "check": check, "examples": examples, "plot": plot}
+COMMANDS = {"run": run, "check": check, "examples": examples, "plot": plot, "study": study}
 
 
 def main(model: type | None = None, arguments: Sequence[str] | None = None) -> NoReturn:

@@ -1,1 +1,3 @@
-"""Convergence and scaling studies."""
+"""Many runs of one case: convergence and scaling."""
+
+from mpi4py import MPI  # noqa: F401  (its MPI library must load before DOLFINx or PETSc loads one)

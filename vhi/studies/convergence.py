@@ -1,0 +1,212 @@
+"""Errors and observed rates, against a known solution or a finer run."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from math import factorial, log
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from vhi.errors import InputError, NotConverged
+from vhi.mesh.sources import Box
+from vhi.parallel import on_root, total
+from vhi.running.inputs import CaseLike, as_case, communicator
+from vhi.running.resources import one_blas_thread
+from vhi.running.simulation import Simulation
+from vhi.stepping.clock import time_levels
+from vhi.studies.convergence_report import ERRORS, ESTIMATES, Convergence
+from vhi.studies.distance import Reference, Transfer, distances
+from vhi.studies.plan import Plan, Request, Run, make_plan
+from vhi.studies.report import Output, Row, claim_folder, removed_if_unused
+from vhi.studies.sizes import Sizes
+
+
+def study(
+    case: CaseLike,
+    output: Output = None,
+    *,
+    vary: str | None = None,
+    levels: int | None = None,
+    cells: Sequence[int] | None = None,
+    h: Sequence[float] | None = None,
+    steps: Sequence[int] | None = None,
+    against: str | None = None,
+    reference_cells: int | None = None,
+    reference_h: float | None = None,
+    reference_steps: int | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+    comm: MPI.Comm | None = None,
+) -> Convergence:
+    """Solve a case at several sizes, and give its errors and rates. The keywords are `vhi study`'s flags.
+
+    Print the result for its table; `result["stress_l2_rate"]` is a column and `result.figure()` the plot.
+    Without `output` nothing is written.
+    """
+    case = as_case(case)
+    comm = communicator(case.problem(), comm)
+    sizes = Sizes(case, comm)
+    lists: list[Any] = [None if each is None else np.atleast_1d(each).tolist() for each in (cells, h, steps)]
+    request = Request(
+        vary, levels, lists[0], lists[1], lists[2], against, reference_cells, reference_h, reference_steps
+    )
+    plan = make_plan(sizes, request, comm)
+    report = _empty_report(sizes, plan)
+    files = [f"{report.stem}.csv", f"{report.stem}.json", f"{report.stem}.png"]
+    report.folder = on_root(comm, lambda: claim_folder(output, f"{case.name}-study", files, overwrite))
+    shown = not quiet and comm.rank == 0
+    if shown:
+        print(*(f"level {n}: {run}" for n, run in enumerate(plan.runs, 1)), sep="\n", file=sys.stderr)
+    with removed_if_unused(report.folder), one_blas_thread():
+        try:
+            measure = _against_finer if plan.reference else _against_exact
+            for run, row in zip(plan.runs, measure(sizes, plan, comm, report.notes, shown), strict=True):
+                report.rows.append(
+                    _with_rates(row, run.before, report.rows, "k" if plan.vary == "k" else "h")
+                )
+        except (NotConverged, InputError) as failure:
+            if report.rows:
+                report.settings["status"] = "failed"
+                report.notes.append(f"the study stopped: {failure}")
+                on_root(comm, report._save)
+            raise
+    on_root(comm, report._save)
+    return report
+
+
+def _empty_report(sizes: Sizes, plan: Plan) -> Convergence:
+    against = f"a run with {plan.reference}" if plan.reference else "the exact solution"
+    settings = {
+        "status": "completed",
+        "vary": plan.vary,
+        "against": "finer" if plan.reference else "exact",
+        "reference": plan.reference and str(plan.reference),
+        "case": sizes.case.normalised(),
+    }
+    notes = list(sizes.notes)
+    if plan.vary in ("h", "k") and not plan.reference and not sizes.timeless:
+        kept = "k" if plan.vary == "h" else "h"
+        notes.append(
+            f"{kept} is fixed, and the rates fall once its error leads; --against finer leaves that out"
+        )
+    if plan.reference and plan.vary != "h" and plan.reference.steps < 8 * plan.runs[-1].steps:
+        notes.append("the reference shares part of the last levels' error, which raises their rates")
+    return Convergence(f"{sizes.case.name}: largest errors over time, against {against}", settings, [], notes)
+
+
+@contextmanager
+def _naming(run: Run) -> Iterator[None]:
+    try:
+        yield
+    except NotConverged as failure:
+        raise NotConverged(f"with {run}: {failure}. List finer sizes with --steps, --cells or --h") from None
+    except InputError as error:
+        raise InputError(*(f"with {run}: {fault}" for fault in error.args)) from None
+
+
+@contextmanager
+def _progress(label: str, end: float, shown: bool) -> Iterator[Callable[[float], object]]:
+    from tqdm import tqdm
+
+    layout, pause = (
+        "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
+        0.1 if sys.stderr.isatty() else 10.0,
+    )
+    with tqdm(
+        desc=label, total=end, bar_format=layout, mininterval=pause, ncols=80, disable=not shown
+    ) as bar:
+        yield lambda time: bar.update(min(time, end * (1 - 1e-12)) - bar.n)
+
+
+def _against_exact(sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], shown: bool) -> Iterator[Row]:
+    for run in plan.runs:
+        with (
+            _naming(run),
+            Simulation(run.case(sizes), comm=comm) as simulation,
+            _progress(str(run), sizes.problem.time.end, shown) as show,
+        ):
+            for row in simulation:
+                show(row["time"])
+            finished = _row(simulation, run, notes, None)
+        yield finished
+
+
+def _against_finer(sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], shown: bool) -> list[Row]:
+    """All the runs advance together, so that no field is stored."""
+    assert plan.reference
+    end, errors = sizes.problem.time.end, [dict[str, float]() for _ in plan.runs]
+    with ExitStack() as stack:
+
+        def opened(run: Run, **changes: Any) -> Simulation:
+            case = run.case(sizes).replace({"exact": None} | changes)
+            with _naming(run):
+                return stack.enter_context(Simulation(case, comm=comm))
+
+        levels = [opened(run) for run in plan.runs]
+        show = stack.enter_context(_progress(f"reference: {plan.reference}", end, shown))
+        finer = opened(plan.reference, output=None)
+        reference, transfers = Reference(finer._march), dict[str, Transfer]()
+        while True:
+            for run, level, largest in zip(plan.runs, levels, errors, strict=True):
+                with _naming(run):
+                    while not level.finished and level.time < finer.time - 1e-12 * end:
+                        level.step()
+                if abs(level.time - finer.time) <= 1e-12 * end:
+                    if run.mesh.label not in transfers:
+                        transfers[run.mesh.label] = Transfer(level._march.domain, reference)
+                    for name, value in distances(level._march, reference, transfers[run.mesh.label]).items():
+                        largest[name] = max(largest.get(name, 0.0), value)
+            if finer.finished:
+                break
+            with _naming(plan.reference):
+                show(finer.step()["time"])
+        _summary(finer, plan.reference, notes)
+        return [
+            _row(level, run, notes, largest)
+            for run, level, largest in zip(plan.runs, levels, errors, strict=True)
+        ]
+
+
+def _summary(simulation: Simulation, run: Run, notes: list[str]) -> dict[str, Any]:
+    summary = simulation._result(with_fields=False).summary
+    notes += [f"with {run}: {warning}" for warning in summary["warnings"]]
+    if summary["status"] == "collapsed":
+        notes.append(
+            f"with {run} the body collapsed at t = {summary['time']:g}, and no later time is compared"
+        )
+    return summary
+
+
+def _row(simulation: Simulation, run: Run, notes: list[str], errors: dict[str, float] | None) -> Row:
+    summary, march = _summary(simulation, run, notes), simulation._march
+    domain, problem, errors = march.domain, march.problem, errors or summary.get("error", {})
+    if isinstance(box := problem.mesh, Box):
+        h = float(np.max(np.divide(box.size, box.cells))) / 2**box.refine
+    else:
+        mean_volume = total(domain.comm, march.measures.volumes.sum()) / domain.num_cells
+        h = float(factorial(domain.dim) * mean_volume) ** (1 / domain.dim)
+    k = float(np.diff(time_levels(problem.time)).max())
+    row = {"h": h, "k": k, "cells": domain.num_cells, "dofs": summary["dofs"], "steps": run.steps} | errors
+    if estimates := summary.get("estimators"):
+        row |= {f"estimator_{part}": estimates[part] for part in ("space", "time", "total", "relative")}
+        # Errors in the units of the energy norm, which the estimate has.
+        root = float(problem.material.elasticity.mandel(domain.dim).max()) ** 0.5
+        factors = {"displacement_h1": root, "stress_l2": 1 / root}
+        squares = [(factor * errors[name]) ** 2 for name, factor in factors.items() if name in errors]
+        row["effectivity"] = estimates["total"] / float(np.mean(squares)) ** 0.5 if any(squares) else None
+    return row | {f"paper_{name}": value for name, value in summary.get("paper_estimators", {}).items()}
+
+
+def _with_rates(row: Row, before: int | None, rows: list[Row], variable: str) -> Row:
+    coarser, rated = {} if before is None else rows[before], {}
+    for name, value in row.items():
+        rated[name] = value
+        if name in ERRORS | ESTIMATES:
+            defined = value and coarser.get(name) and coarser[variable] != row[variable]
+            rated[f"{name}_rate"] = (
+                log(coarser[name] / value) / log(coarser[variable] / row[variable]) if defined else None
+            )
+    return rated

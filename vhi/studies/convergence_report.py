@@ -1,0 +1,79 @@
+"""The table and the log-log plot of a convergence study."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vhi.studies.report import Column, Report
+
+if TYPE_CHECKING:
+    from vhi.results.canvas import Picture
+
+ERRORS = {
+    "displacement_h1": "displacement H1",
+    "stress_l2": "stress L2",
+    "velocity_l2": "velocity L2",
+    "damage_l2": "damage L2",
+}
+ESTIMATES = {"estimator_space": "space estimate", "estimator_time": "time estimate"}
+
+
+def _with_rates(headings: dict[str, str]) -> list[Column]:
+    return [
+        column
+        for key, name in headings.items()
+        for column in ((key, name, ".3e"), (f"{key}_rate", "rate", ".2f"))
+    ]
+
+
+class Convergence(Report):
+    """Errors and observed rates, with a row for each level."""
+
+    stem = "study"
+
+    def _blocks(self) -> list[str]:
+        sizes = [("h", "h", ".4g"), ("k", "k", ".4g")]
+        blocks = [
+            self._table([*sizes, ("dofs", "unknowns", ","), ("steps", "steps", ","), *_with_rates(ERRORS)])
+        ]
+        if "estimator_total" in self.columns:
+            whole = [("estimator_relative", "relative", ".3e"), ("effectivity", "effectivity", ".3g")]
+            blocks.append(self._table([*sizes, *_with_rates(ESTIMATES), *whole]))
+        if published := [name for name in self.columns if name.startswith("paper_")]:
+            blocks.append(self._table([*sizes, *((name, name[6:], ".3e") for name in published)]))
+        return blocks
+
+    def figure(self) -> "Picture":
+        """Each error against h, or against k if only that varies."""
+        from matplotlib.ticker import NullFormatter
+
+        from vhi.results.canvas import COLOURS, GREY, graph, grid_shape, legend_below, new_picture
+
+        vary = self.settings["vary"]
+        variable = "k" if vary == "k" else "h"
+        panels = {key: name for key, name in (ERRORS | ESTIMATES).items() if key in self.columns}
+        shape = grid_shape(len(panels) or 1, 2 if len(panels) == 4 else 3)
+        picture = new_picture(max(3.6 * shape[1], 6), 3 * shape[0] + 0.9, self.title)
+        x, steps = self[variable], self["steps"]
+        curves = {"computed": steps > 0}
+        if vary == "grid":
+            curves = {f"{count} steps": steps == count for count in np.unique(steps)}
+        for place, (key, name) in enumerate(panels.items()):
+            axes = graph(picture, (*shape, place), "h, and k with it" if vary == "both" else variable, name)
+            y = self[key]
+            if not (drawn := y > 0).any():
+                axes.text(0.5, 0.5, "zero at every level", ha="center", transform=axes.transAxes)
+                continue
+            for number, (label, on) in enumerate(curves.items()):
+                axes.loglog(
+                    x[on & drawn], y[on & drawn], "o-", color=COLOURS[number % len(COLOURS)], label=label
+                )
+            ends = np.array([x.min(), x.max()])
+            axes.loglog(ends, 0.8 * y[drawn][-1] * ends / x[drawn][-1], "--", color=GREY, label="first order")
+            ticks = np.unique(x)[:: 1 + len(np.unique(x)) // 6]
+            axes.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])
+            axes.xaxis.set_minor_formatter(NullFormatter())
+            if (rate := self.rows[-1].get(f"{key}_rate")) is not None:
+                axes.set_title(f"last rate {rate:.2f}", fontsize="medium")
+        legend_below(picture)
+        return picture

@@ -1,0 +1,121 @@
+"""What a study gives: a table, as text, CSV, JSON and a figure."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from vhi.errors import InputError
+from vhi.results.files import reporting, write_json
+from vhi.results.folder import _new_folder
+from vhi.results.tables import write_csv
+from vhi.running.simulation import NEW_FOLDER
+
+if TYPE_CHECKING:
+    from vhi.results.canvas import Picture
+
+FORMAT = 1
+
+type Row = dict[str, Any]
+type Column = tuple[str, str, str]  # its key, its heading and its number format
+type Output = str | PathLike[str] | None
+
+
+@dataclass(repr=False)
+class Report:
+    """`rows` has a dict for each run; `report["name"]` is one column, with NaN where it is undefined."""
+
+    stem: ClassVar[str]  # of its files
+
+    title: str
+    settings: dict[str, Any]
+    rows: list[Row] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    folder: Path | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(name for row in self.rows for name in row))
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.columns:
+            raise KeyError(f"no column {name!r}; there are {', '.join(self.columns)}")
+        return np.array([np.nan if row.get(name) is None else row[name] for row in self.rows])
+
+    def figure(self) -> "Picture":
+        raise NotImplementedError
+
+    def _blocks(self) -> list[str]:
+        raise NotImplementedError
+
+    def _table(self, columns: Sequence[Column]) -> str:
+        """Aligned text, of those columns that the rows have."""
+        texts = [
+            [heading, *("-" if row.get(key) is None else format(row[key], style) for row in self.rows)]
+            for key, heading, style in columns
+            if key in self.columns
+        ]
+        aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in texts]
+        return "\n".join("  ".join(line) for line in zip(*aligned, strict=True))
+
+    def __repr__(self) -> str:
+        notes = "\n".join(f"note: {note}" for note in self.notes)
+        return "\n\n".join(filter(None, [self.title, *self._blocks(), notes]))
+
+    def _save(self) -> None:
+        if self.folder is None:
+            return
+        from vhi.results.canvas import save
+
+        table, record, picture = self._files(self.folder)
+        write_csv(table, {name: [row.get(name) for row in self.rows] for name in self.columns})
+        whole = {"title": self.title, **self.settings, "notes": self.notes, "rows": self.rows}
+        write_json(record, {"format": FORMAT} | whole)
+        save(picture, self.figure().png())
+
+    @classmethod
+    def _files(cls, folder: Path) -> list[Path]:
+        return [folder / f"{cls.stem}.{suffix}" for suffix in ("csv", "json", "png")]
+
+
+def claim_folder(output: Output, name: str, files: Sequence[str], overwrite: bool) -> Path | None:
+    """A folder that can be written, and in which these files are absent or may be replaced."""
+    if output is None:
+        return None
+    if output is NEW_FOLDER:
+        return _new_folder(name)
+    folder = Path(output)
+    with reporting("write in", folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        (probe := folder / ".vhi-probe").touch()
+        probe.unlink(missing_ok=True)
+        present = [file for file in files if (folder / file).exists()]
+    if present and not overwrite:
+        raise InputError(
+            f"{folder} already holds {present[0]}. Give --overwrite to replace it, or another folder."
+        )
+    return folder
+
+
+@contextmanager
+def removed_if_unused(folder: Path | None) -> Iterator[None]:
+    """A study that fails before it writes leaves no empty folder."""
+    try:
+        yield
+    except BaseException:
+        if folder:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
+
+
+def counts(flag: str, values: Any, least: int = 1) -> list[int]:
+    """Whole numbers, each once and in rising order."""
+    listed = np.atleast_1d(values).tolist()
+    if not listed or any(not isinstance(value, int) or value < least for value in listed):
+        raise InputError(f"{flag}: takes whole numbers of at least {least}, not {values}")
+    return sorted(set(listed))

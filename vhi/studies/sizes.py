@@ -1,0 +1,120 @@
+"""Finer and coarser versions of a case's mesh and steps, as changes to its keys."""
+
+from dataclasses import dataclass
+from math import ceil, prod
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from vhi.case.case import Case
+from vhi.case.schema import MAX_STEPS
+from vhi.errors import InputError
+from vhi.mesh.sources import Box, MeshFile
+from vhi.running.inputs import problem_on_mesh
+from vhi.stepping.clock import time_levels
+
+
+@dataclass(frozen=True)
+class MeshSize:
+    changes: dict[str, Any]
+    label: str
+    dofs: float  # a forecast
+
+
+class Sizes:
+    """`case` is the given one without adaptivity, and with its steps written out."""
+
+    def __init__(self, case: Case, comm: MPI.Comm | None) -> None:
+        given = case.problem()
+        self.notes = [
+            f"{key} is left out: the study sets the {what} itself"
+            for key, what, present in (
+                ("[adapt]", "meshes", given.adapt),
+                ("time.tolerance", "steps", given.time.tolerance),
+            )
+            if present
+        ]
+        self.timeless = "time" not in case
+        changes: dict[str, Any] = {"adapt": None}
+        if given.time.tolerance:
+            changes |= {"time.tolerance": None, "time.steps": given.time.steps}
+        self.case = case.replace(changes)
+        self.problem, self.source = self.case.problem(), given.mesh
+        self.steps = given.time.steps
+        self.is_geo = isinstance(self.source, MeshFile) and self.source.path.suffix.lower() == ".geo"
+        if isinstance(self.source, Box):
+            self.dim = len(self.source.size)
+        else:
+            domain = problem_on_mesh(self.case, comm)[1]
+            self.dim, self._dofs = domain.dim, domain.dim * domain.num_nodes
+
+    def halved(self, times: int) -> MeshSize:
+        """The mesh with h halved so many times; a negative number, down to -`mesh_doublings`, doubles it."""
+        source, refine = self.source, self.source.refine + times
+        if isinstance(source, Box) and not (source.refine and refine >= 0):
+            return self.box([round(count * 2.0**refine) for count in source.cells])
+        if isinstance(source, Box):
+            label = f"{self.box(source.cells).label}, refine = {refine}"
+            return MeshSize({"mesh.refine": refine}, label, self.box(source.cells, 2**refine).dofs)
+        changes: dict[str, Any] = {"mesh.refine": max(refine, 0)}
+        if refine < 0:
+            assert isinstance(source, MeshFile) and source.h
+            changes["mesh.h"] = source.h * 2**-refine
+        label = ", ".join(f"{key.removeprefix('mesh.')} = {value:g}" for key, value in changes.items())
+        return MeshSize(changes, label, self._dofs * 2.0 ** (self.dim * times))
+
+    @property
+    def mesh_doublings(self) -> int:
+        """How often h can double and leave a mesh worth solving on."""
+        source, times = self.source, 0
+        if isinstance(source, Box):
+            while all(count % 2 ** (times + 1) == 0 and count >= 2 ** (times + 2) for count in source.cells):
+                times += 1
+        elif isinstance(source, MeshFile) and source.h:
+            while self.halved(-source.refine - times - 1).dofs >= 100 * self.dim:
+                times += 1
+        return source.refine + times
+
+    def box(self, cells: Any, split: int = 1) -> MeshSize:
+        assert isinstance(self.source, Box)
+        nodes = prod(count * split + 1.0 for count in cells)
+        nodes += prod(count * split for count in cells) * (self.source.diagonal == "crossed")
+        changes = {"mesh.cells": list(cells), "mesh.refine": None}
+        return MeshSize(changes, " x ".join(map(str, cells)) + " cells", self.dim * nodes)
+
+    def with_cells(self, along_x: int, flag: str) -> MeshSize:
+        """A box with cells of the case's own shape."""
+        if not isinstance(self.source, Box):
+            fix = f"give {flag.replace('cells', 'h')}" if self.is_geo else "give --levels"
+            raise InputError(f"{flag}: is for a box, and this mesh is not one; {fix}")
+        own = self.source.cells
+        return self.box([max(1, round(min(along_x, 10**12) * count / own[0])) for count in own])
+
+    def with_h(self, h: float, flag: str) -> MeshSize:
+        source = self.source
+        if not 1e-30 < h < np.inf:
+            raise InputError(f"{flag}: an element size must be positive, not {h:g}")
+        if isinstance(source, Box):
+            return self.box([max(1, ceil(length / h - 1e-6)) for length in source.size])
+        if not (isinstance(source, MeshFile) and self.is_geo):
+            raise InputError(f"{flag}: is for a box or a .geo, and this mesh is neither; give --levels")
+        # Where the .geo sets its own size, only meshing tells how many unknowns another size gives.
+        dofs = self._dofs * (source.h / 2**source.refine / h) ** self.dim if source.h else 0.0
+        return MeshSize({"mesh.h": h, "mesh.refine": None}, f"h = {h:g}", dofs)
+
+    def with_steps(self, steps: int) -> dict[str, Any]:
+        """Listed times keep their grading: a multiple of their steps splits each one evenly."""
+        time = self.problem.time
+        if steps > MAX_STEPS:
+            raise InputError(
+                f"--steps: a run of {steps:,} steps is past the limit of {MAX_STEPS:,}; give fewer --levels,"
+                " or fewer steps"
+            )
+        if steps == self.steps:
+            return {}
+        if time.times is None:
+            return {"time.end": time.end, "time.steps": steps}
+        places = np.arange(steps + 1) * self.steps / steps
+        return {"time.times": np.interp(places, np.arange(self.steps + 1), time_levels(time)).tolist()}

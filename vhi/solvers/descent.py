@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -38,14 +37,15 @@ def convexification(system: System, contact: Contact, start: Iterate, goal: Goal
 
 def augmented_lagrangian(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
     """The proximal method of multipliers, for rising laws. Active sets finish once it has come close."""
-    iterate, penalty = start, 10 * contact.points.span
-    for _ in range(40):
+    iterate, softest = start, 10 * contact.points.span
+    # Coulomb's bound is found by repetition. Without it, a few passes at the stiffest penalty suffice.
+    penalties = [*np.geomspace(softest, 1e4, 6), *[1e4] * (20 if contact.coupled else 2)]
+    for penalty in penalties:
         iterate = _Minimisation(system, contact.decoupled(iterate.traction), goal, iterate, penalty).solve()
         finish = ActiveSet(system, contact, goal)
         finish.patience = 3
         with suppress(NotConverged):
             return finish.solve(iterate)
-        penalty = min(10 * penalty, 1e4)
     raise NotConverged("no state balances the load; friction or the foundation may be too weak to carry it")
 
 
@@ -59,6 +59,7 @@ class _Minimisation:
         self._step = np.broadcast_to(compliance, contact.offset.shape)
         self._spring = max(points.span**2 / penalty, 1e-9) if len(system.rigid_modes) else 0.0
         self._first_error, self._last_step = 0.0, np.inf
+        self._last_error, self._stalls = np.inf, 0
 
     def solve(self) -> Iterate:
         system = self._system
@@ -83,10 +84,11 @@ class _Minimisation:
         self._first_error = self._first_error or error
         force = norm(self._system.comm, self._bulk)
         small = max(self._goal.error_allowed(force, 0.0), 1e-7 * min(self._first_error, force))
-        goal = replace(
-            self._goal, resolution=self._goal.resolution + 1e-13 * largest(self._system.comm, self._x)
-        )
-        return error <= small or goal.stalled_at_rounding(error, force, self._last_step)
+        # The multipliers' update needs no exact minimum, and the caller judges the result.
+        hidden = self._goal.resolution + 1e-13 * largest(self._system.comm, self._x)
+        self._stalls += self._last_step <= hidden or abs(error - self._last_error) <= 1e-9 * error
+        self._last_error = error
+        return error <= small or self._stalls > 2
 
     def newton_step(self) -> np.ndarray:
         system, identity = self._system, np.eye(self._x.shape[1])

@@ -119,7 +119,7 @@ class Condensed(Method):
             error, moved = norm(comm, force * self.system.free), norm(comm, self.bulk.diagonal * iterate.x)
             if error <= goal.error_allowed(norm(comm, self.residual), moved):
                 return iterate
-            if not np.isfinite(error):
+            if not np.isfinite(error) or (self.bulk.exact and corrections > 10):
                 break
             self._wasted += corrections > 1
             if error > 0.3 * last_error:

@@ -73,7 +73,7 @@ class Snes:
         snes.setMaxFunctionEvaluations(10**9)
         search, ksp = snes.getLineSearch(), snes.getKSP()
         search.setType(line_search)
-        search.setTolerances(minstep=1e-20, maxstep=1.0, rtol=1e-3, atol=0.0, ltol=1e-16, max_its=200)
+        search.setTolerances(minstep=1e-20, maxstep=1.0, rtol=1e-3, atol=0.0, ltol=1e-16, max_its=60)
         ksp.setOptionsPrefix("vhi_private_")  # the user's -ksp and -pc options are for the real solver
         ksp.setType("preonly")
         ksp.getPC().setType("python")

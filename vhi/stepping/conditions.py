@@ -60,7 +60,9 @@ def stable_step(stepper: Stepper, contact: Contact, enough: float = np.inf) -> f
 
 
 def locking_ratio(stepper: Stepper) -> float:
-    """The largest Poisson's ratio at which linear elements could lock; 0 in plane stress."""
+    """The largest Poisson's ratio at which linear elements could lock; 0 in plane stress, or on a crossed mesh."""
+    if getattr(stepper.problem.mesh, "diagonal", None) == "crossed":
+        return 0.0
     tensors = [t for m in stepper.regions.materials for t in (m.elasticity, m.viscosity)]
     return max(
         (t.poisson for t in tensors if isinstance(t, Isotropic) and t.plane != "stress" and t.mu), default=0

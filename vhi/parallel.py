@@ -18,6 +18,9 @@ from vhi.errors import InputError, VhiError
 @contextmanager
 def collectively(comm: MPI.Comm) -> Iterator[None]:
     """Raise on every rank the first VhiError that any rank meets. The block must not communicate."""
+    if comm.size == 1:
+        yield
+        return
     failure = None
     try:
         yield
@@ -32,7 +35,27 @@ def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
     """Run `action` on rank 0 and give its result, or its VhiError, to every rank."""
     with collectively(comm):
         result = action() if comm.rank == 0 else None
-    return comm.bcast(result)
+    return shared(comm, result)
+
+
+def shared(comm: MPI.Comm, value: Any) -> Any:
+    """Rank 0's value."""
+    return value if comm.size == 1 else comm.bcast(value)
+
+
+def met_by_all(error: BaseException, comm: MPI.Comm) -> bool:
+    return comm.size == 1 or isinstance(error, VhiError)
+
+
+@contextmanager
+def closing_on_error(thing: Any, comm: MPI.Comm) -> Iterator[None]:
+    """Closing is collective: after an error on this rank alone it would wait for the others for ever."""
+    try:
+        yield
+    except BaseException as error:
+        if met_by_all(error, comm):
+            thing.close()
+        raise
 
 
 def total(comm: MPI.Comm, local: Any) -> Any:
@@ -57,8 +80,8 @@ def require_matching_launcher() -> None:
         launched = os.environ.get(name, "")
         if MPI.COMM_WORLD.size == 1 and launched.isdigit() and int(launched) > 1:
             raise InputError(
-                f"{launched} processes were launched ({name}), but each one runs alone: the launcher belongs to"
-                f" another MPI than vhi's, which is {MPI.get_vendor()[0]}. Use the mpirun in"
+                f"{launched} processes were launched ({name}), but each one runs alone: the launcher belongs"
+                f" to another MPI than vhi's, which is {MPI.get_vendor()[0]}. Use the mpirun in"
                 f" {Path(sys.executable).parent}, or srun --mpi=pmi2 under Slurm"
             )
 

@@ -1,8 +1,11 @@
 """What the commands share."""
 
 import argparse
+import os
 import sys
 from typing import TYPE_CHECKING, Any
+
+from vhi.errors import OutputError
 
 if TYPE_CHECKING:
     from vhi.case.case import Case
@@ -17,9 +20,15 @@ def rank() -> int:
     return 0 if (comm := world()) is None else comm.rank
 
 
-def say(text: object) -> None:
+def say(text: object, end: str = "\n") -> None:
+    """Print on rank 0. A reader that has had enough, such as `head`, is no failure."""
     if rank() == 0:
-        print(text, flush=True)
+        try:
+            print(text, end=end, flush=True)
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again at exit
+            if not isinstance(error, BrokenPipeError):
+                raise OutputError(f"cannot write the standard output: {error.strerror}") from None
 
 
 def add_case(parser: argparse.ArgumentParser, optional: bool = False) -> None:

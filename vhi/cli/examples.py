@@ -2,6 +2,8 @@
 
 import argparse
 
+from vhi.cli.common import say
+
 EXAMPLE = "vhi examples\nvhi examples hertz > my-case.toml"
 
 
@@ -13,8 +15,8 @@ def execute(options: argparse.Namespace) -> None:
     from vhi.case.examples import example_names, example_text, example_title
 
     if options.name:
-        print(example_text(options.name), end="")
+        say(example_text(options.name), end="")
         return
     names = example_names()
     width = max(map(len, names))
-    print("\n".join(f"{name:<{width}}  {example_title(name)}" for name in names))
+    say("\n".join(f"{name:<{width}}  {example_title(name)}" for name in names))

@@ -7,13 +7,14 @@ import sys
 import time
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from typing import Any, NoReturn
 
-from vhi.cli import check, examples, plot, run, study, version
+from vhi.cli import check, examples, plot, run, scale, study, version
 from vhi.cli.common import rank, world
 from vhi.errors import VhiError, VhiWarning
 
-COMMANDS = {"run": run, "check": check, "examples": examples, "plot": plot, "study": study}
+COMMANDS = {"run": run, "check": check, "examples": examples, "plot": plot, "study": study, "scale": scale}
 
 
 def main(model: type | None = None, arguments: Sequence[str] | None = None) -> NoReturn:
@@ -23,9 +24,9 @@ def main(model: type | None = None, arguments: Sequence[str] | None = None) -> N
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    options = (_parser() if model is None else _model_parser(model)).parse_args(arguments)
     _print_warnings_plainly()
     try:
+        options = _parse(_parser() if model is None else _model_parser(model), arguments)
         status = options.execute(options)
     except VhiError as error:
         status = _report(error)
@@ -34,6 +35,16 @@ def main(model: type | None = None, arguments: Sequence[str] | None = None) -> N
         if (comm := world()) is not None and comm.size > 1:
             comm.Abort(status)
     sys.exit(status or 0)
+
+
+def _parse(parser: argparse.ArgumentParser, arguments: Sequence[str] | None) -> argparse.Namespace:
+    """Under a launcher, only rank 0 prints the help or a fault."""
+    if any(name in os.environ for name in ("PMI_RANK", "PMIX_RANK")):
+        from mpi4py import MPI  # noqa: F401
+    if rank() == 0:
+        return parser.parse_args(arguments)
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        return parser.parse_args(arguments)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -75,13 +86,14 @@ def _print_warnings_plainly() -> None:
         if not issubclass(category, VhiWarning):
             usual(message, category, *where, **more)
         elif rank() == 0:
-            print(f"warning: {message}", file=sys.stderr)
+            bars = sys.modules.get("tqdm")  # which clears its line first
+            (bars.tqdm.write if bars else print)(f"warning: {message}", file=sys.stderr)
 
     warnings.showwarning = show
 
 
 def _report(error: VhiError) -> int:
-    """Print the error once. If the other ranks have not met it too, they are waiting for this one: end them."""
+    """Print the error once. Ranks that have not met it too are waiting for this one: end them."""
     comm, alone = world(), False
     if comm is not None and comm.size > 1:
         everyone, deadline = comm.Ibarrier(), time.monotonic() + 20

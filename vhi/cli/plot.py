@@ -2,6 +2,8 @@
 
 import argparse
 
+from vhi.cli.common import say
+
 EXAMPLE = "vhi plot results/barboteu-layer"
 
 
@@ -19,6 +21,6 @@ def execute(options: argparse.Namespace) -> None:
     from vhi.results.result import Result
 
     def draw() -> None:
-        print(*Result.load(options.folder).save_figures(options.output), sep="\n")
+        say("\n".join(map(str, Result.load(options.folder).save_figures(options.output))))
 
     on_root(MPI.COMM_WORLD, draw)

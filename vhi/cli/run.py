@@ -1,13 +1,17 @@
 """Solve a case."""
 
 import argparse
+import warnings
+from pathlib import Path
+from shlex import quote
 from typing import TYPE_CHECKING
 
 from vhi.cli.common import add_case, load_case, rank, say
-from vhi.errors import InputError
+from vhi.errors import InputError, VhiError, VhiWarning
 
 if TYPE_CHECKING:
     from vhi.case.case import Case
+    from vhi.results.result import Result
 
 EXAMPLE = """vhi run barboteu-layer
 mpirun -n 2 vhi run my-case.toml -o out --set 'mesh.cells=[64,32]'"""
@@ -24,26 +28,36 @@ def add_arguments(parser: argparse.ArgumentParser, case_optional: bool = False) 
 
 
 def execute(options: argparse.Namespace) -> int:
-    from vhi.running.run import deferred_signals, march_to_end
-    from vhi.running.simulation import NEW_FOLDER, Simulation
+    from vhi.running.recorder import Destination
+    from vhi.running.run import run_until_stopped
 
     case = load_case(options) if options.model is None else _case_of_model(options)
-    output, reuse = options.output or NEW_FOLDER, {"resume": options.resume, "overwrite": options.overwrite}
-    with deferred_signals() as signals, Simulation(case, output, **reuse) as simulation:
-        stopped_by = march_to_end(simulation, signals, options.quiet)
-        result = simulation._result(with_fields=False)
-        draws = simulation._problem.output.fields and not stopped_by
-    if draws and rank() == 0 and result.folder:
-        from vhi.results.figures import save_overview
+    path = Path(options.output) if options.output else None
+    destination = Destination(path, options.resume, options.overwrite)
+    result, requests = run_until_stopped(case, destination, options.quiet, with_fields=False)
+    tell = (lambda text: None) if options.quiet else say
+    tell(result)
+    if result.status == "interrupted":
+        tell(f"Continue by running the same case with: -o {quote(str(result.folder))} --resume")
+        return 128 + requests.number
+    if rank() == 0 and not requests.number and (picture := _overview(result)):
+        tell(
+            f"The deformed body is drawn in {picture}; `vhi plot {quote(str(result.folder))}` draws the rest."
+        )
+    return 0
 
-        picture = save_overview(result, result.folder / "overview.png")
-    if not options.quiet:
-        say(result)
-        if draws and rank() == 0:
-            say(f"The deformed body is drawn in {picture}; `vhi plot {result.folder}` draws the rest.")
-        if stopped_by:
-            say(f"Continue by running the same case with: -o {result.folder} --resume")
-    return 128 + stopped_by if stopped_by else 0
+
+def _overview(result: "Result") -> Path | None:
+    """The results stand without their picture, so failing to write it is only a warning."""
+    if result.folder is None or not len(result.times):
+        return None
+    from vhi.results.figures import save_overview
+
+    try:
+        return save_overview(result, result.folder / "overview.png")
+    except VhiError as error:
+        warnings.warn(str(error), VhiWarning, stacklevel=1)
+        return None
 
 
 def _case_of_model(options: argparse.Namespace) -> "Case":

@@ -8,14 +8,25 @@ from contextlib import suppress
 from io import FileIO
 from itertools import count
 from pathlib import Path
+from time import monotonic, sleep
 from typing import Any
 
 from vhi.errors import InputError, OutputError
 from vhi.results.checkpoint import Checkpoint
 from vhi.results.fields import Arrays, FieldWriter, MeshSource
-from vhi.results.files import FIGURE_MARK, PARTIAL, read_text, remove, reporting, write_json, write_text
-from vhi.results.tables import History, Table, write_csv
-from vhi.results.xdmf import DATA, INDEX
+from vhi.results.files import (
+    FIGURE_MARK,
+    PARTIAL,
+    atomic,
+    damaged,
+    read_text,
+    remove,
+    reporting,
+    write_json,
+    write_text,
+)
+from vhi.results.tables import History, Table, read_csv, write_csv
+from vhi.results.xdmf import DATA, INDEX, read_index
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -30,6 +41,7 @@ FIGURES = (
     "animation.gif",
 )
 _RESULTS = (SUMMARY, HISTORY, CONTACT, CHECKPOINT, INDEX, DATA)
+_ROOT = Path("results")
 _LOCK = ".vhi-lock"
 _CASE = "case.toml"
 _CASE_BESIDE_USERS = "case.run.toml"
@@ -51,34 +63,37 @@ def saved_case(folder: Path) -> str | None:
 
 def _new_folder(name: str) -> Path:
     stem = re.sub(r"[^\w.+-]+", "-", name).strip("-.")[:60] or "run"
-    root = Path("results")
-    with reporting("create", root):
-        root.mkdir(exist_ok=True)
+    with reporting("create", _ROOT):
+        _ROOT.mkdir(exist_ok=True)
         numbers = count(2)
-        path = root / stem
+        path = _ROOT / stem
         while True:
             try:
                 path.mkdir()
                 return path
             except FileExistsError:
-                path = root / f"{stem}-{next(numbers)}"
+                path = _ROOT / f"{stem}-{next(numbers)}"
 
 
-def _lock(folder: Path) -> FileIO:
-    with reporting("write in", folder):
-        if not os.access(folder, os.W_OK | os.X_OK):
-            raise OSError(errno.EACCES, "")
-        file = (folder / _LOCK).open("ab", buffering=0)
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+def _lock(folder: Path, patience: float) -> FileIO:
+    deadline = monotonic() + patience
+    while True:
+        with reporting("write in", folder):
+            if not os.access(folder, os.W_OK | os.X_OK):
+                raise OSError(errno.EACCES, "")
+            file = (folder / _LOCK).open("ab", buffering=0)
+        with suppress(BlockingIOError):
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                if isinstance(error, BlockingIOError):  # otherwise this file system has no locks
+                    raise
+            if os.fstat(file.fileno()).st_nlink:  # a refused run takes its lock file away
+                return file
         file.close()
-        raise OutputError(
-            f"another run is writing in {folder}. Wait for it, or choose another folder."
-        ) from None
-    except OSError:
-        pass  # some cluster file systems have no locks
-    return file
+        if monotonic() >= deadline:
+            raise OutputError(f"another run is writing in {folder}. Wait for it, or choose another folder.")
+        sleep(0.05)
 
 
 class ResultFolder:
@@ -92,15 +107,17 @@ class ResultFolder:
             raise InputError("--resume keeps the results and --overwrite removes them. Give one of the two.")
         if resume and path is None:
             raise InputError("--resume needs the folder of the run to continue. Give it with -o DIR.")
-        self.path = _new_folder(name) if path is None else Path(path)
-        with reporting("create", self.path):
-            self._created = path is None or not self.path.exists()
+        with reporting("create", target := Path(path or _ROOT)):
+            absent = [folder.resolve() for folder in (target, *target.parents) if not folder.exists()]
+            self.path = _new_folder(name) if path is None else target
             self.path.mkdir(parents=True, exist_ok=True)
+            self._brought_lock = not (self.path / _LOCK).exists()
         self._where = self.path.resolve()  # a script may change directory between steps
-        self._resume, self._started = resume, False
-        self._lock = _lock(self.path)
+        self._created = [self._where] * (path is None) + absent
+        self._resume, self._started, self._summarised = resume, False, False
+        self._lock = _lock(self.path, patience=1.0 * resume)  # ranks outlive a killed launcher for a moment
         if not (resume or overwrite) and holds_results(self.path):
-            self._lock.close()
+            self.close()
             raise InputError(
                 f"{self.path} already holds results. Give --resume to continue that run, "
                 "--overwrite to replace it, or another folder."
@@ -113,25 +130,38 @@ class ResultFolder:
     def read_checkpoint(self) -> Checkpoint | None:
         """The checkpoint to resume from; None if none was written yet."""
         path = self._where / CHECKPOINT
-        return Checkpoint.read(path) if self._resume and path.exists() else None
+        if not (self._resume and path.exists()):
+            return None
+        checkpoint = Checkpoint.read(path)
+        if checkpoint.step >= 0:
+            read_index(self._where)  # so that a damaged one is refused before anything changes
+            steps = read_csv(self._where / HISTORY).get("step")
+            if steps is None or checkpoint.step not in steps.tolist():
+                raise damaged(
+                    self._where / HISTORY, f"it lacks step {checkpoint.step}, that of the checkpoint"
+                )
+        return checkpoint
 
-    def start(self, case_toml: str, checkpoint: Checkpoint | None) -> None:
+    def start(self, case_toml: str, checkpoint: Checkpoint | None, drops_frame: bool = False) -> None:
         """Begin writing, afresh or after the checkpoint's step. A new mesh starts again, from step -1."""
         if self._started:
             self._fields.flush()
             self._history.close()
+        if checkpoint is not None:  # first, so that a disk that is still full refuses before anything is lost
+            self._write_case(case_toml)
+            if checkpoint.step < 0:
+                checkpoint.write(self._where / CHECKPOINT)
         # The summary and the checkpoint vouch for the other files, so they go first.
         remove(self._where / SUMMARY)
         if checkpoint is None:
             remove(self._where / CHECKPOINT)
-        elif checkpoint.step < 0:
-            checkpoint.write(self._where / CHECKPOINT)
         remove(self._where / CONTACT, *self._own_figures(), *self._where.glob(f".*{PARTIAL}"))
         last = -1 if checkpoint is None else checkpoint.step
-        self._fields = FieldWriter(self._where, last)
+        self._fields = FieldWriter(self._where, last - drops_frame)
         self._history = History(self._where / HISTORY, last)
         self._started = True
-        self._write_case(case_toml)
+        if checkpoint is None:
+            self._write_case(case_toml)
 
     def _own_figures(self) -> list[Path]:
         own = []
@@ -145,12 +175,17 @@ class ResultFolder:
         case, beside, record = (self._where / name for name in (_CASE, _CASE_BESIDE_USERS, _CASE_RECORD))
         present = read_text(case)
         ours = present is None or (present == read_text(record) and not beside.exists())
-        if ours:
-            remove(beside, case)
-        write_text(record, text, durable=True)
+        with atomic(record, durable=True) as file:
+            file.write(text.encode(errors="replace"))
+            file.flush()
+            if ours:
+                remove(beside, case)
         write_text(case if ours else beside, text)
 
     def add_row(self, row: dict[str, float | int]) -> None:
+        if self._summarised:  # the run goes on, so they no longer describe it
+            remove(self._where / SUMMARY, self._where / CONTACT)
+            self._summarised = False
         self._history.add(row)
 
     def add_frame(self, step: int, time: float, mesh: MeshSource, nodal: Arrays, cellwise: Arrays) -> None:
@@ -168,6 +203,7 @@ class ResultFolder:
         if contact:
             write_csv(self._where / CONTACT, contact)
         write_json(self._where / SUMMARY, {"format": FORMAT} | summary)
+        self._summarised = True
         if summary.get("status") != "interrupted":  # that run must stop soon, and will be continued
             self._fields.merge()
 
@@ -179,7 +215,8 @@ class ResultFolder:
             if self._started:
                 self._history.close()
                 self._fields.flush()
-            elif self._created:
+            elif self._brought_lock:
                 remove(self._where / _LOCK)
-                self._where.rmdir()
+                for folder in self._created:
+                    folder.rmdir()
         self._lock.close()

@@ -67,6 +67,8 @@ def _rows(summary: Summary, folder: Path | None) -> Iterator[tuple[str, str]]:
         sizes = f"{_number(cycles[0]['dofs'])} to {_number(cycles[-1]['dofs'])} unknowns"
         yield "adaptivity", f"{_counted(len(cycles), 'cycle')}, {sizes}"
     yield "errors", _listed(summary.get("error", {}), 3)
+    for note in summary.get("notes", ()):
+        yield "note", note
     for warning in summary.get("warnings", ()):
         yield "warning", warning
     yield "results", str(folder or "")

@@ -60,6 +60,7 @@ class History:
         self._path = path
         self._columns: list[str] = []
         self._file: io.FileIO | None = None
+        self._synced = True
         if last < 0:
             remove(path)
         elif path.exists():
@@ -88,7 +89,7 @@ class History:
         line = _lines([[row.get(name, np.nan) for name in self._columns]]).encode()
         with reporting("write", self._path):
             self._file = self._file or self._path.open("ab", buffering=0)
-            end = self._file.tell()
+            end, self._synced = self._file.tell(), False
             try:
                 while line:
                     line = line[self._file.write(line) :]
@@ -106,9 +107,10 @@ class History:
         self._columns += names
 
     def sync(self) -> None:
-        if self._file:
+        if self._file and not self._synced:
             with reporting("write", self._path):
                 os.fsync(self._file.fileno())
+            self._synced = True
 
     def close(self) -> None:
         if self._file:

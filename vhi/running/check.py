@@ -1,15 +1,17 @@
 """Validating a case without solving it."""
 
-from contextlib import closing
+from contextlib import ExitStack
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from vhi.parallel import total
+from vhi.parallel import closing_on_error, total
 from vhi.running.advice import advise, warnings
 from vhi.running.inputs import CaseLike, as_case, model_name, naming_source, problem_on_mesh
+from vhi.running.refusals import listing_faults, require_finite_data
+from vhi.running.resources import reclaim
 from vhi.stepping.clock import time_levels
 from vhi.stepping.conditions import stable_step, uniqueness_ratio
 from vhi.stepping.probes import Probes
@@ -24,9 +26,15 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
     """
     case = as_case(case)
     problem, domain = problem_on_mesh(case, comm)
-    with naming_source(case), closing(Stepper(problem, domain)) as stepper:
-        advise(stepper)
-        Probes(domain, problem.output.probes)
+    reclaim(domain.comm, domain.num_nodes)
+    solvers = ExitStack()
+    with naming_source(case), closing_on_error(solvers, domain.comm):
+        with listing_faults(problem, domain):
+            stepper = Stepper(problem, domain)
+            solvers.callback(stepper.close)
+            advise(stepper)
+            Probes(domain, problem.output.probes)
+            require_finite_data(stepper)
         contact = stepper.prepare(float(np.diff(time_levels(problem.time)).max()))
         lagged = stepper.foundation.at(contact.k, contact.k)
         step_ratio = stepper.method.convexity(lagged, np.zeros(stepper.method.bulk.shape), 1e-7)
@@ -36,7 +44,7 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
             notes.append("neither ratio covers Coulomb friction, whose solution may not be unique")
         if np.isinf(uniqueness):
             notes.append("uniqueness_ratio is undefined for a body with no clamp, or a law that jumps down")
-        return {
+        findings = {
             "format": 1,
             "model": model_name(case, problem),
             "solver": stepper.method_name,
@@ -53,6 +61,8 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
             "warnings": list(warnings(stepper, uniqueness, step_ratio, stable)),
             "notes": notes,
         }
+    solvers.close()
+    return findings
 
 
 def _selections(stepper: Stepper) -> dict[str, list[dict[str, Any]]]:

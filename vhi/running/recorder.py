@@ -1,45 +1,57 @@
 """Where a run's steps go: to memory, or to a folder that rank 0 writes."""
 
+import weakref
 from array import array
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, Self
 
 from mpi4py import MPI
 
 import numpy as np
 
 from vhi.case.case import Case
-from vhi.mesh.domain import Domain
-from vhi.parallel import on_root
+from vhi.errors import InputError
+from vhi.parallel import closing_on_error, collectively, on_root, shared
 from vhi.results.checkpoint import Checkpoint
 from vhi.results.folder import HISTORY, ResultFolder
 from vhi.results.tables import read_csv
 from vhi.running.march import March
 from vhi.running.outputs import Arrays, gather_fields
-from vhi.running.restart import fingerprint, make_checkpoint, require_same_case
+from vhi.running.restart import require_same_case
 
 CHECKPOINT_SECONDS = 180
+
+
+@dataclass(frozen=True)
+class Destination:
+    path: Path | None  # None for a new folder under results/
+    resume: bool = False
+    overwrite: bool = False
+
+    @classmethod
+    def of(cls, output: str | PathLike[str] | None, resume: bool, overwrite: bool) -> Self | None:
+        """From the arguments of the Python interface, where no output means no folder."""
+        if resume and output is None:
+            raise InputError("resume: needs the folder of the run to continue; give it as `output`")
+        return None if output is None else cls(Path(output), resume, overwrite)
 
 
 class Recorder:
     """Keeps the history in memory, and nothing else."""
 
     path: Path | None = None
-    checkpoint: Checkpoint | None = None  # to resume from; its arrays are on rank 0
 
-    def identify(self, domain: Domain) -> str:
-        """What tells this first mesh from another."""
-        return ""
+    def take_checkpoint(self) -> Checkpoint | None:
+        """The one to resume from. Its arrays are on rank 0."""
+        return None
 
-    def begin(self, checkpoint: Checkpoint | None) -> None:
+    def begin(self, checkpoint: Checkpoint | None, drops_frame: bool = False) -> None:
+        """Drop what came after the checkpoint, and its own frame if asked."""
         self._columns: dict[str, array] = {}
-
-    def begin_again(self) -> None:
-        """From t = 0, on a refined mesh."""
-        self.begin(None)
 
     def add(self, march: March) -> None:
         for name, value in march.level.row.items():
@@ -51,9 +63,9 @@ class Recorder:
     def checkpoint_due(self, march: March) -> bool:
         return False
 
-    def write_checkpoint(self, march: March, info: dict[str, Any]) -> None: ...
+    def write_checkpoint(self, checkpoint: Checkpoint) -> None: ...
 
-    def add_last_frame(self, march: March) -> None: ...
+    def add_frame(self, march: March) -> None: ...
 
     def finish(self, summary: dict[str, Any], contact: Arrays) -> None: ...
 
@@ -61,51 +73,49 @@ class Recorder:
 
 
 class FolderRecorder(Recorder):
-    def __init__(self, comm: MPI.Comm, case: Case, path: Path | None, resume: bool, overwrite: bool) -> None:
-        self._comm, self._case = comm, case
-        self._refined, self._last_checkpoint = False, monotonic()
+    def __init__(self, comm: MPI.Comm, case: Case, to: Destination) -> None:
+        self._comm, self._toml, self._last_checkpoint = comm, case.to_toml(), monotonic()
+        self._checkpoint: Checkpoint | None = None
 
         def claim() -> tuple[Path, Checkpoint | None]:
-            self._folder = folder = ResultFolder(path, case.name, resume=resume, overwrite=overwrite)
-            try:
-                if (before := folder.saved_case()) is not None:
-                    require_same_case(Case.from_toml(before, folder.path), case)
-                self.checkpoint = found = folder.read_checkpoint()
-            except BaseException:
-                folder.close()
-                raise
+            self._folder = folder = ResultFolder(to.path, case.name, resume=to.resume, overwrite=to.overwrite)
+            weakref.finalize(self, folder.close)  # for a simulation that is dropped without being closed
+            with closing_on_error(folder, MPI.COMM_SELF):
+                self._checkpoint = found = folder.read_checkpoint()
+                if before := found.info["case"] if found else folder.saved_case():
+                    require_same_case(Case.from_toml(before, folder.path), case, mesh_is_known=bool(found))
             return folder.path, found and replace(found, arrays=dict.fromkeys(found.arrays))  # type: ignore[arg-type]
 
         self.path, outline = on_root(comm, claim)
-        self._where = self.path.resolve()
-        self.checkpoint = self.checkpoint or outline
+        self._where, self._checkpoint = self.path.resolve(), self._checkpoint or outline
 
-    def _write(self, action: Callable[[ResultFolder], Any]) -> None:
-        on_root(self._comm, lambda: action(self._folder))
+    def _write(self, action: Callable[[ResultFolder], None]) -> None:
+        with collectively(self._comm):
+            if self._comm.rank == 0:
+                action(self._folder)
 
-    def identify(self, domain: Domain) -> str:
-        is_box = any(group.plane for group in domain.labels.groups)
-        return "" if is_box else fingerprint(domain)
+    def _with_case(self, checkpoint: Checkpoint) -> Checkpoint:
+        return replace(checkpoint, info=checkpoint.info | {"case": self._toml})
 
-    def begin(self, checkpoint: Checkpoint | None) -> None:
-        self._refined = checkpoint is not None and any(key.startswith("mesh/") for key in checkpoint.arrays)
-        self._write(lambda folder: folder.start(self._case.to_toml(), checkpoint))
-        self.checkpoint, self._mesh_stored, self._framed = None, False, -1
+    def take_checkpoint(self) -> Checkpoint | None:
+        checkpoint, self._checkpoint = self._checkpoint, None
+        return checkpoint
 
-    def begin_again(self) -> None:
-        self.begin(None)
-        self._refined = True
+    def begin(self, checkpoint: Checkpoint | None, drops_frame: bool = False) -> None:
+        checkpoint = checkpoint and self._with_case(checkpoint)
+        self._write(lambda folder: folder.start(self._toml, checkpoint, drops_frame))
+        self._mesh_stored, self._framed = False, -1
 
     def add(self, march: March) -> None:
         row, every = march.level.row, march.problem.output.fields
         self._write(lambda folder: folder.add_row(row))
         if every and row["step"] % every == 0:
-            self.add_last_frame(march)
+            self.add_frame(march)
 
-    def add_last_frame(self, march: March) -> None:
+    def add_frame(self, march: March) -> None:
         step, time = march.level.row["step"], march.level.row["time"]
         if march.problem.output.fields and step != self._framed:
-            mesh = None if self._mesh_stored else march.domain.gather_mesh()
+            mesh: Any = None if self._mesh_stored else march.domain.gather_mesh()
             nodal, cellwise = gather_fields(march)
             self._write(lambda folder: folder.add_frame(step, time, lambda: mesh, nodal, cellwise))
             self._mesh_stored, self._framed = True, step
@@ -115,15 +125,12 @@ class FolderRecorder(Recorder):
 
     def checkpoint_due(self, march: March) -> bool:
         step, every = march.level.row["step"], march.problem.output.checkpoint_every
-        if step == 0:  # a refined mesh took passes to find
-            return self._refined
         if every:
-            return step % every == 0
-        return self._comm.bcast(monotonic() - self._last_checkpoint > CHECKPOINT_SECONDS)
+            return step > 0 and step % every == 0
+        return shared(self._comm, monotonic() - self._last_checkpoint > CHECKPOINT_SECONDS)
 
-    def write_checkpoint(self, march: March, info: dict[str, Any]) -> None:
-        checkpoint = make_checkpoint(march, info, with_mesh=self._refined)
-        self._write(lambda folder: folder.write_checkpoint(checkpoint))
+    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
+        self._write(lambda folder: folder.write_checkpoint(self._with_case(checkpoint)))
         self._last_checkpoint = monotonic()
 
     def finish(self, summary: dict[str, Any], contact: Arrays) -> None:

@@ -1,5 +1,6 @@
 """Threads, time and memory of a run."""
 
+import gc
 import resource
 import sys
 from contextlib import AbstractContextManager
@@ -8,6 +9,8 @@ from time import perf_counter
 from typing import Any
 
 from mpi4py import MPI
+
+from petsc4py import PETSc
 
 from vhi.timing import seconds_by_phase
 
@@ -22,6 +25,23 @@ def _thread_pools() -> Any:
 def one_blas_thread() -> AbstractContextManager[Any]:
     """The ranks have the cores between them, and the dense products here are too small to share."""
     return _thread_pools().limit(limits=1)
+
+
+class _Litter:
+    share = 0.0  # of what is worth a collection
+
+
+def reclaim(comm: MPI.Comm, nodes: int = 0) -> None:
+    """Before making a mesh, or spaces on so many nodes: free those of earlier runs, if they add up.
+
+    They hold memory and MPI communicators, of which there are few, and UFL keeps them in cycles.
+    A collection takes as long as a small run, so small runs share one.
+    """
+    if _Litter.share >= 1:
+        _Litter.share = 0.0
+        gc.collect()
+    PETSc.garbage_cleanup(comm)
+    _Litter.share += 0.1 + nodes / 10_000
 
 
 class Usage:

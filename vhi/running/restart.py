@@ -26,16 +26,22 @@ _OF_THE_FUTURE = (
 )
 
 
-def make_checkpoint(march: March, info: dict[str, Any], with_mesh: bool) -> Checkpoint:
+def step_checkpoint(march: March, info: dict[str, Any]) -> Checkpoint:
     """Whole on rank 0. Its arrays are in canonical order, so any number of ranks can read it."""
-    saved, domain = march.save(), march.domain
+    saved, domain, time = march.save(), march.domain, march.problem.time
     arrays: dict[str, Any] = {
         f"nodal/{name}": domain.gather_nodal(rows) for name, rows in saved.nodal.items()
     }
     arrays |= {f"cell/{name}": domain.gather_cellwise(rows) for name, rows in saved.cellwise.items()}
-    if with_mesh:
-        arrays |= {f"mesh/{name}": array for name, array in (mesh_arrays(domain) or {}).items()}
-    return Checkpoint(march.level.row["step"], info | {"march": saved.numbers}, arrays)
+    if info["cycles"] and info["cycles"][0]["cells"] != domain.num_cells:
+        arrays |= mesh_checkpoint(domain, info).arrays
+    levels = {"end": time.end, "steps": time.steps, "times": time.times and list(time.times)}
+    return Checkpoint(march.level.row["step"], info | {"time": levels, "march": saved.numbers}, arrays)
+
+
+def mesh_checkpoint(domain: Domain, info: dict[str, Any]) -> Checkpoint:
+    """Of a refined mesh, before its first step."""
+    return Checkpoint(-1, info, {f"mesh/{name}": rows for name, rows in (mesh_arrays(domain) or {}).items()})
 
 
 def section(checkpoint: Checkpoint, name: str) -> dict[str, Any]:
@@ -54,22 +60,37 @@ def scatter(checkpoint: Checkpoint, domain: Domain) -> Saved:
 
 
 def fingerprint(domain: Domain) -> str:
-    """Tells whether a mesh file still gives the same mesh."""
-    digest = hashlib.sha256()
+    """Tells whether a mesh file still gives the same mesh and groups. The keys of a box tell that alone."""
+    digest, groups = hashlib.sha256(), domain.labels.groups
+    if any(group.plane for group in groups):
+        return ""
     if whole := domain.gather_mesh():
-        digest.update(np.rint(whole[0] / domain.diameter * 1234567.891).astype("<i8").tobytes())
-        digest.update(whole[1].astype("<i8").tobytes())
+        points = np.rint(whole[0] / domain.diameter * 1234567.891)
+        for numbers in (points, whole[1], *(np.unique(group.members) for group in groups)):
+            digest.update(numbers.astype("<i8").tobytes())
     return domain.comm.bcast(digest.hexdigest())
 
 
-def require_same_case(before: Case, after: Case) -> None:
-    keys = [key for key in changed_keys(before, after) if not key.startswith(_OF_THE_FUTURE)]
-    if keys:
-        raise InputError(*(_altered(key, "differs from the run being resumed") for key in keys))
+def require_same_case(before: Case, after: Case, mesh_is_known: bool) -> None:
+    """A mesh file whose fingerprint is known may have moved."""
+    free = _OF_THE_FUTURE + ("mesh.file",) * mesh_is_known
+    if not after.normalised().get("damage", {}).get("stop_at_floor"):
+        free += ("damage.stop_at_floor",)
+    if keys := [key for key in changed_keys(before, after) if not key.startswith(free)]:
+        raise InputError(
+            *(f"{after.source}: {_altered(key, 'differs from the run being resumed')}" for key in keys)
+        )
 
 
-def require_same_past(before: dict[str, Any], time: Time, done: list[float]) -> None:
-    """The new time levels must begin with those that the run has passed."""
+def require_same_past(checkpoint: Checkpoint, time: Time, mesh: str) -> None:
+    """The first mesh must be the same, and the time levels must begin with those that the run has passed."""
+    if checkpoint.info["mesh"] != mesh:
+        raise InputError(_altered("mesh.file", "gives another mesh than the run being resumed had"))
+    if checkpoint.step >= 0:
+        _require_same_levels(checkpoint.info["time"], time, checkpoint.info["march"]["times"])
+
+
+def _require_same_levels(before: dict[str, Any], time: Time, done: list[float]) -> None:
     if time.end < done[-1] * (1 - 1e-12):
         raise InputError(_altered("time.end", f"lies before t = {done[-1]:g}, which the run has reached"))
     if time.tolerance:
@@ -80,8 +101,9 @@ def require_same_past(before: dict[str, Any], time: Time, done: list[float]) -> 
         if time.times is not None:
             raise InputError(_altered("time.times", "changes the time levels that the run has passed"))
         steps = time.end * before["steps"] / before["end"]
+        key = "time.steps" if time.end == before["end"] else "time.end"
         hint = f"time.end = {time.end:g} keeps the same step only with time.steps = {steps:g}"
-        raise InputError(_altered("time.steps", f"changes the steps that the run has taken ({hint})"))
+        raise InputError(_altered(key, f"changes the steps that the run has taken ({hint})"))
 
 
 def _altered(key: str, how: str) -> str:

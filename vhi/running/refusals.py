@@ -1,0 +1,71 @@
+"""The faults of a case that only show on its mesh, found before anything is solved or written."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+
+from vhi.errors import InputError
+from vhi.laws.material import Prony
+from vhi.mesh.domain import Domain
+from vhi.stepping.boundaries import Boundaries
+from vhi.stepping.clock import time_levels
+from vhi.stepping.loads import check_loads
+from vhi.stepping.probes import Probes
+from vhi.stepping.problem import Problem
+from vhi.stepping.sampling import require_finite
+from vhi.stepping.stepper import Stepper
+
+
+@contextmanager
+def listing_faults(problem: Problem, domain: Domain) -> Iterator[None]:
+    """To a fault that setting up meets, add those that it had not reached yet."""
+    try:
+        yield
+        _require_room_to_adapt(problem, domain)
+    except InputError as first:
+        faults, named = list(first.args), set(map(_key, first.args))
+        for check in _independent_checks(problem, domain):
+            try:
+                check()
+            except InputError as other:
+                faults += [fault for fault in other.args if _key(fault) not in named]
+        raise InputError(*faults) from None
+
+
+def require_finite_data(stepper: Stepper) -> None:
+    """Try the boundary data and the memory kernels at times all through the run."""
+    times, boundaries = _trial_times(stepper.problem), stepper.boundaries
+    for t in times:
+        for held in (boundaries.displacement, boundaries.damage):
+            held.impose(np.zeros(held.free.shape), t)
+        stepper.foundation.at(t, times[0])
+    origin = np.zeros((len(times), 3))
+    for material in stepper.regions.materials:
+        if material.memory is not None and not isinstance(material.memory, Prony):
+            weights = material.memory.evaluate(origin, times)
+            require_finite("material.memory", weights, origin, times[np.argmin(np.isfinite(weights))])
+
+
+def _trial_times(problem: Problem) -> np.ndarray:
+    levels = time_levels(problem.time)
+    return np.append(levels[1 : -1 : 1 + len(levels) // 20], levels[-1])
+
+
+def _independent_checks(problem: Problem, domain: Domain) -> list[Callable[[], object]]:
+    return [
+        lambda: check_loads(problem, Boundaries(problem, domain), domain, _trial_times(problem), 200),
+        *(partial(domain.cells, region.part) for region in problem.regions),
+        partial(Probes, domain, problem.output.probes),
+        partial(_require_room_to_adapt, problem, domain),
+    ]
+
+
+def _require_room_to_adapt(problem: Problem, domain: Domain) -> None:
+    if problem.adapt and (dofs := domain.dim * domain.num_nodes) > problem.adapt.max_dofs:
+        raise InputError(f"adapt.max_dofs: the mesh already has {dofs} unknowns; raise it, or start coarser")
+
+
+def _key(fault: str) -> str:
+    return fault.partition(": ")[0]

@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from vhi.stepping.model import Model as Model
     from vhi.stepping.step import Step as Step
     from vhi.studies.convergence import study as study
+    from vhi.studies.scaling import scale as scale
     from vhi.tensors import clip as clip, positive_part as positive_part, strain as strain
     from vhi.values import Expr as Expr
 
@@ -67,6 +68,7 @@ _HOMES = {
     "running.run": ("run",),
     "running.simulation": ("Simulation",),
     "studies.convergence": ("study",),
+    "studies.scaling": ("scale",),
     "cli.main": ("main",),
 }
 __all__ = [name for names in _HOMES.values() for name in names]

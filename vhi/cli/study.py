@@ -45,9 +45,9 @@ def add_output(parser: argparse.ArgumentParser, what: str) -> argparse._Argument
 def execute(options: argparse.Namespace) -> None:
     from dataclasses import fields
 
-    from vhi.running.simulation import NEW_FOLDER
     from vhi.studies.convergence import study
     from vhi.studies.plan import Request
+    from vhi.studies.report import NEW_FOLDER
 
     flags = {
         name: getattr(options, name) for name in ("overwrite", "quiet", *(f.name for f in fields(Request)))
@@ -57,5 +57,6 @@ def execute(options: argparse.Namespace) -> None:
 
 def show(report: "Report", quiet: bool) -> None:
     if not quiet:
-        say(f"{report}\n")
-        say(f"The table is in {report.folder}/{report.stem}.csv, and its plot in {report.stem}.png.")
+        say(report)
+    if report.rows and not quiet:
+        say(f"\nThe table is in {report.folder}/{report.stem}.csv, and its plot in {report.stem}.png.")

@@ -10,12 +10,13 @@ from mpi4py import MPI
 
 import numpy as np
 
+from vhi.case.case import Case
 from vhi.errors import InputError, NotConverged
 from vhi.mesh.sources import Box
-from vhi.parallel import on_root, total
+from vhi.parallel import closing_on_error, on_root, total
 from vhi.running.inputs import CaseLike, as_case, communicator
+from vhi.running.job import Job
 from vhi.running.resources import one_blas_thread
-from vhi.running.simulation import Simulation
 from vhi.stepping.clock import time_levels
 from vhi.studies.convergence_report import ERRORS, ESTIMATES, Convergence
 from vhi.studies.distance import Reference, Transfer, distances
@@ -55,8 +56,9 @@ def study(
     )
     plan = make_plan(sizes, request, comm)
     report = _empty_report(sizes, plan)
-    files = [f"{report.stem}.csv", f"{report.stem}.json", f"{report.stem}.png"]
-    report.folder = on_root(comm, lambda: claim_folder(output, f"{case.name}-study", files, overwrite))
+    report.folder = on_root(
+        comm, lambda: claim_folder(output, f"{case.name}-study", report.files(), overwrite)
+    )
     shown = not quiet and comm.rank == 0
     if shown:
         print(*(f"level {n}: {run}" for n, run in enumerate(plan.runs, 1)), sep="\n", file=sys.stderr)
@@ -108,6 +110,19 @@ def _naming(run: Run) -> Iterator[None]:
 
 
 @contextmanager
+def _opened(run: Run, case: Case, comm: MPI.Comm) -> Iterator[Job]:
+    with _naming(run):
+        job = Job(case, None, comm)
+    with closing_on_error(job, comm):
+        yield job
+    job.close()
+
+
+def _time(job: Job) -> float:
+    return job.march.level.row["time"]
+
+
+@contextmanager
 def _progress(label: str, end: float, shown: bool) -> Iterator[Callable[[float], object]]:
     from tqdm import tqdm
 
@@ -124,13 +139,13 @@ def _progress(label: str, end: float, shown: bool) -> Iterator[Callable[[float],
 def _against_exact(sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], shown: bool) -> Iterator[Row]:
     for run in plan.runs:
         with (
+            _opened(run, run.case(sizes), comm) as job,
             _naming(run),
-            Simulation(run.case(sizes), comm=comm) as simulation,
             _progress(str(run), sizes.problem.time.end, shown) as show,
         ):
-            for row in simulation:
-                show(row["time"])
-            finished = _row(simulation, run, notes, None)
+            while not job.status:
+                show(job.step()["time"])
+            finished = _row(job, run, notes, None)
         yield finished
 
 
@@ -140,26 +155,24 @@ def _against_finer(sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], s
     end, errors = sizes.problem.time.end, [dict[str, float]() for _ in plan.runs]
     with ExitStack() as stack:
 
-        def opened(run: Run, **changes: Any) -> Simulation:
-            case = run.case(sizes).replace({"exact": None} | changes)
-            with _naming(run):
-                return stack.enter_context(Simulation(case, comm=comm))
+        def opened(run: Run, **changes: Any) -> Job:
+            return stack.enter_context(_opened(run, run.case(sizes).replace({"exact": None} | changes), comm))
 
         levels = [opened(run) for run in plan.runs]
         show = stack.enter_context(_progress(f"reference: {plan.reference}", end, shown))
         finer = opened(plan.reference, output=None)
-        reference, transfers = Reference(finer._march), dict[str, Transfer]()
+        reference, transfers = Reference(finer.march), dict[str, Transfer]()
         while True:
             for run, level, largest in zip(plan.runs, levels, errors, strict=True):
                 with _naming(run):
-                    while not level.finished and level.time < finer.time - 1e-12 * end:
+                    while not level.status and _time(level) < _time(finer) - 1e-12 * end:
                         level.step()
-                if abs(level.time - finer.time) <= 1e-12 * end:
+                if abs(_time(level) - _time(finer)) <= 1e-12 * end:
                     if run.mesh.label not in transfers:
-                        transfers[run.mesh.label] = Transfer(level._march.domain, reference)
-                    for name, value in distances(level._march, reference, transfers[run.mesh.label]).items():
+                        transfers[run.mesh.label] = Transfer(level.march.domain, reference)
+                    for name, value in distances(level.march, reference, transfers[run.mesh.label]).items():
                         largest[name] = max(largest.get(name, 0.0), value)
-            if finer.finished:
+            if finer.status:
                 break
             with _naming(plan.reference):
                 show(finer.step()["time"])
@@ -170,8 +183,8 @@ def _against_finer(sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], s
         ]
 
 
-def _summary(simulation: Simulation, run: Run, notes: list[str]) -> dict[str, Any]:
-    summary = simulation._result(with_fields=False).summary
+def _summary(job: Job, run: Run, notes: list[str]) -> dict[str, Any]:
+    summary = job.result(with_fields=False).summary
     notes += [f"with {run}: {warning}" for warning in summary["warnings"]]
     if summary["status"] == "collapsed":
         notes.append(
@@ -180,8 +193,8 @@ def _summary(simulation: Simulation, run: Run, notes: list[str]) -> dict[str, An
     return summary
 
 
-def _row(simulation: Simulation, run: Run, notes: list[str], errors: dict[str, float] | None) -> Row:
-    summary, march = _summary(simulation, run, notes), simulation._march
+def _row(job: Job, run: Run, notes: list[str], errors: dict[str, float] | None) -> Row:
+    summary, march = _summary(job, run, notes), job.march
     domain, problem, errors = march.domain, march.problem, errors or summary.get("error", {})
     if isinstance(box := problem.mesh, Box):
         h = float(np.max(np.divide(box.size, box.cells))) / 2**box.refine

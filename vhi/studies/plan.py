@@ -12,7 +12,7 @@ from vhi.case.case import Case
 from vhi.errors import InputError
 from vhi.memory import available_memory, require_room
 from vhi.running.check import check
-from vhi.stepping.problem import Fields
+from vhi.studies.convergence_report import ERRORS
 from vhi.studies.report import counts
 from vhi.studies.sizes import MeshSize, Sizes
 
@@ -91,7 +91,8 @@ def make_plan(sizes: Sizes, request: Request, comm: MPI.Comm) -> Plan:
 
 
 def _completed(sizes: Sizes, request: Request) -> Request:
-    meshes, has_exact = request.cells or request.h, sizes.problem.exact != Fields()
+    meshes, exact = request.cells or request.h, sizes.problem.exact
+    has_exact = any(getattr(exact, name.split("_")[0]) is not None for name in ERRORS)
     references = (request.reference_cells, request.reference_h, request.reference_steps)
     names_reference = any(value is not None for value in references)
     many_meshes, many_steps = (np.size(listed or ()) > 1 for listed in (meshes, request.steps))
@@ -102,7 +103,7 @@ def _completed(sizes: Sizes, request: Request) -> Request:
     faults = {
         f"--vary: must be one of {', '.join(VARIED)}, not {vary!r}": vary not in VARIED,
         f"--against: must be exact or finer, not {against!r}": against not in ("exact", "finer"),
-        "--against exact: the case has no [exact] table; add one, or give --against finer": (
+        "--against exact: the case has no fields in [exact]; add them, or give --against finer": (
             against == "exact" and not has_exact
         ),
         "--against exact: needs no reference run; remove the --reference flags": (

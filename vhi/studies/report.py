@@ -13,12 +13,12 @@ from vhi.errors import InputError
 from vhi.results.files import reporting, write_json
 from vhi.results.folder import _new_folder
 from vhi.results.tables import write_csv
-from vhi.running.simulation import NEW_FOLDER
 
 if TYPE_CHECKING:
     from vhi.results.canvas import Picture
 
 FORMAT = 1
+NEW_FOLDER = Path("results")  # as the output, this very object asks for a new folder under it
 
 type Row = dict[str, Any]
 type Column = tuple[str, str, str]  # its key, its heading and its number format
@@ -71,15 +71,15 @@ class Report:
             return
         from vhi.results.canvas import save
 
-        table, record, picture = self._files(self.folder)
+        table, record, picture = (self.folder / name for name in self.files())
         write_csv(table, {name: [row.get(name) for row in self.rows] for name in self.columns})
         whole = {"title": self.title, **self.settings, "notes": self.notes, "rows": self.rows}
         write_json(record, {"format": FORMAT} | whole)
         save(picture, self.figure().png())
 
     @classmethod
-    def _files(cls, folder: Path) -> list[Path]:
-        return [folder / f"{cls.stem}.{suffix}" for suffix in ("csv", "json", "png")]
+    def files(cls) -> list[str]:
+        return [f"{cls.stem}.{suffix}" for suffix in ("csv", "json", "png")]
 
 
 def claim_folder(output: Output, name: str, files: Sequence[str], overwrite: bool) -> Path | None:

@@ -1,6 +1,7 @@
 """Finer and coarser versions of a case's mesh and steps, as changes to its keys."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil, prod
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from vhi.case.case import Case
 from vhi.case.schema import MAX_STEPS
 from vhi.errors import InputError
+from vhi.mesh.build import dimension
 from vhi.mesh.sources import Box, MeshFile
 from vhi.running.inputs import problem_on_mesh
 from vhi.stepping.clock import time_levels
@@ -44,11 +46,17 @@ class Sizes:
         self.problem, self.source = self.case.problem(), given.mesh
         self.steps = given.time.steps
         self.is_geo = isinstance(self.source, MeshFile) and self.source.path.suffix.lower() == ".geo"
-        if isinstance(self.source, Box):
-            self.dim = len(self.source.size)
-        else:
-            domain = problem_on_mesh(self.case, comm)[1]
-            self.dim, self._dofs = domain.dim, domain.dim * domain.num_nodes
+        self._comm = comm
+
+    @cached_property
+    def _measured(self) -> tuple[int, int]:
+        """The dimension and the unknowns, which take building the mesh."""
+        domain = problem_on_mesh(self.case, self._comm)[1]
+        return domain.dim, domain.dim * domain.num_nodes
+
+    @property
+    def dim(self) -> int:
+        return dimension(self.source) or self._measured[0]
 
     def halved(self, times: int) -> MeshSize:
         """The mesh with h halved so many times; a negative number, down to -`mesh_doublings`, doubles it."""
@@ -63,7 +71,7 @@ class Sizes:
             assert isinstance(source, MeshFile) and source.h
             changes["mesh.h"] = source.h * 2**-refine
         label = ", ".join(f"{key.removeprefix('mesh.')} = {value:g}" for key, value in changes.items())
-        return MeshSize(changes, label, self._dofs * 2.0 ** (self.dim * times))
+        return MeshSize(changes, label, self._measured[1] * 2.0 ** (self.dim * times))
 
     @property
     def mesh_doublings(self) -> int:
@@ -101,7 +109,7 @@ class Sizes:
         if not (isinstance(source, MeshFile) and self.is_geo):
             raise InputError(f"{flag}: is for a box or a .geo, and this mesh is neither; give --levels")
         # Where the .geo sets its own size, only meshing tells how many unknowns another size gives.
-        dofs = self._dofs * (source.h / 2**source.refine / h) ** self.dim if source.h else 0.0
+        dofs = self._measured[1] * (source.h / 2**source.refine / h) ** self.dim if source.h else 0.0
         return MeshSize({"mesh.h": h, "mesh.refine": None}, f"h = {h:g}", dofs)
 
     def with_steps(self, steps: int) -> dict[str, Any]:

@@ -1,0 +1,53 @@
+"""Slurm job scripts. No free text reaches an #SBATCH line or a comment; the shell's words are quoted."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+from mpi4py import MPI
+
+from vhi.errors import InputError
+from vhi.results.files import write_text
+from vhi.studies.jobs import RUNS, Job, command
+from vhi.studies.launch import words
+
+SUBMIT = "submit.sh"
+
+
+def slurm_launcher(given: str | None) -> list[str]:
+    if given is not None:
+        return words(given)
+    return ["srun", "--mpi=pmi2"] if "MPICH" in MPI.get_vendor()[0] else ["srun"]
+
+
+def directives(options: Sequence[str]) -> list[str]:
+    """#SBATCH lines from sbatch's long options, with or without their dashes."""
+    lines = []
+    for option in [options] if isinstance(options, str) else options:
+        if not (match := re.fullmatch(r"""(?:--)?([a-z][a-z-]+)(?:=([^"'\\\x00-\x1f]+))?""", option)):
+            raise InputError(
+                f"--sbatch: {option!r} is not a long option of sbatch on one line and without quotes;"
+                " write it as in time=00:30:00"
+            )
+        lines.append(f"#SBATCH --{match[1]}" + (f'="{match[2]}"' if match[2] else ""))
+    return lines
+
+
+def write_scripts(folder: Path, name: str, jobs: list[Job], launcher: list[str], extra: list[str]) -> None:
+    runs, label = (folder / RUNS).resolve(), re.sub(r"[^A-Za-z0-9_.-]+", "-", name)[:40]
+    start = ["set -eu", f"cd {shlex.quote(str(runs))}"]
+    for job in jobs:
+        lines = [
+            "#!/bin/bash",
+            f"#SBATCH --job-name=vhi-{label}-{job.name}",
+            f"#SBATCH --ntasks={job.ranks}",
+            f"#SBATCH --output={job.name}.log",
+            *extra,
+            *start,
+            "# The warm-up compiles the forms, so that the run after it does not.",
+            *(shlex.join(command(launcher, job.ranks, run)) for run in (job.warm_up, job.name)),
+        ]
+        write_text(runs / f"{job.name}.sbatch", "\n".join(lines) + "\n")
+    submissions = [f'sbatch "$@" {job.name}.sbatch' for job in jobs]
+    write_text(folder / SUBMIT, "\n".join(["#!/bin/sh", *start, *submissions]) + "\n")

@@ -58,6 +58,14 @@ def closing_on_error(thing: Any, comm: MPI.Comm) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def closing_together(thing: Any, comm: MPI.Comm) -> Iterator[Any]:
+    """`contextlib.closing` for what all ranks must close at once."""
+    with closing_on_error(thing, comm):
+        yield thing
+    thing.close()
+
+
 def total(comm: MPI.Comm, local: Any) -> Any:
     """The sum over all ranks of a number or an array."""
     return local if comm.size == 1 else comm.allreduce(local)

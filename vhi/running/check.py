@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from vhi.parallel import closing_on_error, total
+from vhi.parallel import closing_together, total
 from vhi.running.advice import advise, warnings
 from vhi.running.inputs import CaseLike, as_case, model_name, naming_source, problem_on_mesh
 from vhi.running.refusals import listing_faults, require_finite_data
@@ -27,8 +27,7 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
     case = as_case(case)
     problem, domain = problem_on_mesh(case, comm)
     reclaim(domain.comm, domain.num_nodes)
-    solvers = ExitStack()
-    with naming_source(case), closing_on_error(solvers, domain.comm):
+    with naming_source(case), closing_together(ExitStack(), domain.comm) as solvers:
         with listing_faults(problem, domain):
             stepper = Stepper(problem, domain)
             solvers.callback(stepper.close)
@@ -44,7 +43,7 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
             notes.append("neither ratio covers Coulomb friction, whose solution may not be unique")
         if np.isinf(uniqueness):
             notes.append("uniqueness_ratio is undefined for a body with no clamp, or a law that jumps down")
-        findings = {
+        return {
             "format": 1,
             "model": model_name(case, problem),
             "solver": stepper.method_name,
@@ -61,8 +60,6 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
             "warnings": list(warnings(stepper, uniqueness, step_ratio, stable)),
             "notes": notes,
         }
-    solvers.close()
-    return findings
 
 
 def _selections(stepper: Stepper) -> dict[str, list[dict[str, Any]]]:

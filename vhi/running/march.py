@@ -1,7 +1,7 @@
 """One pass from t = 0 to the end, on one mesh."""
 
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from vhi.estimators.exact import TrueErrors
 from vhi.estimators.published import PUBLISHED
 from vhi.estimators.record import Record
 from vhi.mesh.domain import Domain
+from vhi.parallel import closing_on_error, closing_together
 from vhi.running.advice import advise, nonconvex_warning
 from vhi.stepping.clock import AdaptiveClock, Clock, time_levels
 from vhi.stepping.measures import Level, Measures
@@ -37,11 +38,8 @@ class March:
         self.rejected, self._warned_of_convexity = 0, False
         with phase("setup"):
             self.stepper = Stepper(problem, domain)
-            try:
+            with closing_on_error(self, domain.comm):
                 self._set_up()
-            except BaseException:
-                self.close()
-                raise
 
     def _set_up(self) -> None:
         problem, stepper, time = self.problem, self.stepper, self.problem.time
@@ -142,7 +140,7 @@ class March:
         plain = replace(self.problem, output=Output(), exact=Fields(), adapt=None)
         squares = 0.0
         with (
-            closing(March(plain, self.domain, lambda _: None, scouting=True)) as scout,
+            closing_together(March(plain, self.domain, lambda _: None, True), self.domain.comm) as scout,
             suppress(NotConverged),
         ):
             scout.start()

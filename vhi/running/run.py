@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from vhi.case.case import Case
 from vhi.errors import NotConverged
-from vhi.parallel import closing_on_error
+from vhi.parallel import closing_together
 from vhi.results.result import Result
 from vhi.running.inputs import CaseLike, as_case
 from vhi.running.job import Job
@@ -47,12 +47,11 @@ def run_until_stopped(
     """Step until the end, or until any rank has received a signal."""
     with StopRequests() as requests:
         job = Job(case, destination, comm)
-        with closing_on_error(job, job.comm):
+        with closing_together(job, job.comm):
             with closing(Progress(job, shown=not quiet and job.comm.rank == 0)) as progress:
                 while not requests.agreed(job.comm) and not job.status:
                     progress.show(_step(job))
             result = job.result(with_fields)
-        job.close()
     return result, requests
 
 

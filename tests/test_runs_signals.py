@@ -1,0 +1,139 @@
+"""Real processes, killed or asked to stop."""
+
+import os
+import random
+import signal
+import time
+
+import processes
+import pytest
+from run_cases import assert_same_run, kill, rows_in, running, small, variants, wait_until, written
+
+import vhi
+
+pytestmark = pytest.mark.filterwarnings("ignore::vhi.VhiWarning")
+long = pytest.mark.long
+ENDLESS = {"time.end": 4000, "time.steps": 96_000, "output.checkpoint_every": None, "output.fields": 5}
+
+
+@pytest.mark.parametrize("variant", variants("adapt"))
+def test_a_run_killed_at_random_resumes_on_other_ranks_to_the_same_result(variant, tmp_path):
+    case, folder, chance = small(variant), tmp_path / "killed", random.Random(variant)
+    steps = vhi.run(case, tmp_path / "whole", quiet=True).summary["steps"]
+    arguments = ("-m", "vhi", "run", written(case, tmp_path), "-o", folder, "--resume")
+    for ranks, rows in ((1, chance.randint(1, steps // 2)), (2, steps * 3 // 4)):
+        with running(*arguments, ranks=ranks) as process:
+            wait_until(lambda rows=rows: rows_in(folder) >= rows, process)
+            time.sleep(chance.uniform(0, 0.02))
+            kill(process)
+        killed = vhi.Result.load(folder)
+        for frame in range(len(killed.times)):
+            assert killed.array("displacement", frame).shape == killed.points.shape
+    vhi.run(case, folder, resume=True, quiet=True)
+    assert_same_run(folder, tmp_path / "whole")
+
+
+@long
+@pytest.mark.parametrize("variant", ["adapt", "layer"])
+def test_a_kill_before_any_change_of_the_folder_loses_nothing(variant, tmp_path):
+    """Copies of the folder, taken before each rename and removal, stand for kills at those moments."""
+    script = """if True:
+        import shutil, sys, vhi
+        case, folder = sys.argv[1:]
+        copies = []
+        def copy(event, arguments):
+            if event in ("os.rename", "os.remove") and str(arguments[0]).startswith(folder):
+                copies.append(shutil.copytree(folder, f"{folder}-{len(copies)}"))
+        sys.addaudithook(copy)
+        vhi.run(case, folder, quiet=True)
+    """
+    case = small(variant, {"time.steps": 4, "output.fields": 2})
+    case = case.replace({"adapt.max_dofs": 130} if variant == "adapt" else {})
+    ended = processes.python("-c", script, written(case, tmp_path), tmp_path / "run")
+    assert ended.returncode == 0, ended.stderr
+    copies = {
+        tuple(sorted(str(p.relative_to(c)) + str(p.stat().st_size) for p in c.rglob("*"))): c
+        for c in tmp_path.glob("run-*")
+    }
+    assert len(copies) > 15
+    for copy in copies.values():
+        vhi.run(case, copy, resume=True, quiet=True)
+        assert_same_run(copy, tmp_path / "run")
+
+
+@pytest.mark.parametrize(
+    ("number", "ranks", "send"),
+    [
+        (signal.SIGINT, 1, os.killpg),
+        (signal.SIGTERM, 2, os.kill),
+        pytest.param(signal.SIGTERM, 1, os.kill, marks=long),
+        pytest.param(signal.SIGINT, 2, os.kill, marks=long),
+        pytest.param(signal.SIGTERM, 2, os.killpg, marks=long),
+        pytest.param(signal.SIGINT, 2, os.killpg, marks=long),
+    ],
+)
+def test_a_signal_leaves_a_checkpoint_and_the_status_interrupted(number, ranks, send, tmp_path):
+    case, folder = small(changes=ENDLESS), tmp_path / "stopped"
+    with running("-m", "vhi", "run", written(case, tmp_path), "-o", folder, ranks=ranks) as process:
+        wait_until(lambda: rows_in(folder) > 3, process)
+        send(process.pid, number)
+        printed = process.communicate(timeout=60)[0]
+    assert process.returncode == 128 + number, printed
+    assert printed.count("--resume") == 1 and "Traceback" not in printed
+    stopped = vhi.Result.load(folder)
+    assert stopped.status == "interrupted"
+    steps = stopped.summary["steps"] + 3
+    case = case.replace({"time.end": steps / 24, "time.steps": steps})
+    vhi.run(case, folder, resume=True, quiet=True)
+    vhi.run(case, tmp_path / "whole", quiet=True)
+    assert_same_run(folder, tmp_path / "whole")
+
+
+@long
+def test_the_ranks_of_a_killed_launcher_let_go_of_the_folder(tmp_path):
+    case, folder = small(changes=ENDLESS), tmp_path / "out"
+    with running("-m", "vhi", "run", written(case, tmp_path), "-o", folder, ranks=2) as process:
+        wait_until(lambda: rows_in(folder) > 3, process)
+        os.killpg(process.pid, signal.SIGKILL)
+        assert vhi.run(small(), folder, resume=True, quiet=True).status == "completed"
+
+
+def test_ctrl_c_within_a_step_of_the_callers_loop_finishes_that_step(tmp_path, monkeypatch):
+    from vhi.stepping.stepper import Stepper
+
+    accept = Stepper.accept
+    with vhi.Simulation(small(), tmp_path) as simulation:
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(Stepper, "accept", lambda self: (signal.raise_signal(signal.SIGINT), accept(self)))
+            simulation.step()
+        assert vhi.Result.load(tmp_path).summary["steps"] == 1
+        assert simulation.step()["step"] == 2
+
+
+@pytest.mark.parametrize("place", ["attempt", pytest.param("prepare", marks=long)])
+def test_an_error_on_one_rank_ends_all_of_them(place, tmp_path):
+    script = f"""if True:
+        import sys, vhi
+        from mpi4py import MPI
+        from vhi.stepping.stepper import Stepper
+        usual = Stepper.{place}
+        def failing(self, t):
+            found = usual(self, t)
+            return 1 / 0 if MPI.COMM_WORLD.rank == 1 else found
+        Stepper.{place} = failing
+        vhi.run(*sys.argv[1:])
+    """
+    ended = processes.python("-c", script, written(small(), tmp_path), tmp_path / "out", ranks=2, seconds=40)
+    assert ended.returncode not in (0, 124) and "ZeroDivisionError" in ended.stderr
+
+
+@long
+def test_a_killed_compile_does_not_block_the_next_run(tmp_path):
+    cache = tmp_path / "cache"
+    environment = os.environ | {"XDG_CACHE_HOME": str(cache)}
+    arguments = ("-m", "vhi", "run", written(small(), tmp_path), "-o", tmp_path / "out", "--resume")
+    with running(*arguments, env=environment) as process:
+        wait_until(lambda: list(cache.glob("*/*.c")), process)
+    assert len(list(cache.glob("*/*.c"))) > len(list(cache.glob("*/*.c.cached")))
+    ended = processes.python(*arguments, ranks=2, env=environment)
+    assert ended.returncode == 0, ended.stderr

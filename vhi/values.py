@@ -32,7 +32,7 @@ type Values = Value | Sequence[Values]
 def as_ufl(value: Values, x: Expr, t: Expr) -> Expr:
     """Any value, vector or tensor as a UFL expression."""
     if isinstance(value, ufl.core.expr.Expr):
-        return value
+        return ufl.algorithms.expand_derivatives(value)
     if isinstance(value, Formula):
         return ufl.as_ufl(value.ufl(x, t))
     if isinstance(value, Sequence | np.ndarray):

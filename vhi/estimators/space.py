@@ -65,8 +65,7 @@ class MechanicalResidual(_Residual):
         if self._domain.comm.allreduce(
             supports.any(), op=max
         ):  # across a supported line, a jump is a reaction
-            loose = fem.Function(self._stepper.state.vectors)
-            rows(loose)[:] = ~supports
+            loose = self._unless(supports)
             jump = ufl.as_vector(
                 [ufl.conditional(loose("+")[i] > 1e-6, part, 0) for i, part in enumerate(jump)]
             )
@@ -76,6 +75,7 @@ class MechanicalResidual(_Residual):
 
     def _boundary(self, cell: Expr) -> ufl.Form:
         boundaries, dim, form = self._stepper.boundaries, self._domain.dim, ufl.Form([])
+        loose = self._unless(boundaries.displacement.fixed)
         members = [np.isin(self._exterior, facets) for facets in boundaries.facets]
         marks = np.column_stack([self._fixed_on_facets(boundaries.displacement.fixed), *members])
         for kind, ds in self._kinds(marks):
@@ -85,10 +85,17 @@ class MechanicalResidual(_Residual):
             in_contact = sorted(parts & self._tractions.keys())
             residual = self._stress * self._normal + self._source("exterior_facet", parts)
             residual = sum((self._contact_traction(part) for part in in_contact), residual)
+            if in_contact:  # at a fixed vertex the displacement condition takes the reaction
+                residual = ufl.elem_mult(residual, loose)
             free = sum(residual[i] ** 2 for i in range(dim) if not kind[i])
             term = self._h_facet * free / self._modulus * cell
             form += term * ds(metadata=VERTEX_RULE) if in_contact else at_most(ds, term)
         return form
+
+    def _unless(self, fixed: np.ndarray) -> Expr:
+        field = fem.Function(self._stepper.state.vectors)
+        rows(field)[:] = ~fixed
+        return field
 
     def _contact_traction(self, part: int) -> Expr:
         foundation, fields = self._stepper.foundation, self._tractions[part]

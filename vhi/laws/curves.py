@@ -120,7 +120,11 @@ class Power:
     coefficient: float
     exponent: float
     cap: float = np.inf
-    fall = rise = 0.0
+    fall = 0.0
+
+    @property
+    def rise(self) -> float:
+        return np.inf if self.exponent < 1 else 0.0
 
     def ufl(self, r: Expr) -> Expr:
         capped = r if np.isinf(self.cap) else ufl.min_value(r, self.cap)

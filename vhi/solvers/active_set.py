@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vhi.errors import NotConverged
-from vhi.parallel import largest, norm, total
+from vhi.parallel import largest, total
 from vhi.solvers.contact import Contact, Projection
 from vhi.solvers.elimination import Elimination
 from vhi.solvers.system import Goal, System
@@ -35,23 +35,19 @@ class ActiveSet:
     """The equations, for SNES."""
 
     patience = 10  # iterations without a new lowest residual, taken for a cycle
+    progress = 0.999  # the share of the lowest residual that counts as a new one
     accuracy = 1e-4  # of a linear solve, while the active set may still change
 
     def __init__(self, system: System, contact: Contact, goal: Goal) -> None:
         self.system, self.contact, self.goal, self.points = system, contact, goal, contact.points
         self.step = prediction_steps(contact, system.stiffness)
         self._spring = self.points.span
-        self._lowest, self._since_lowest, self._last_step = np.inf, 0, np.inf
+        self._lowest, self._since_lowest, self._last_step = np.inf, 0, (np.inf, 0.0)
 
     def solve(self, start: Iterate, limit: int = 60) -> Iterate:
         unknown = np.r_[start.x.ravel(), start.traction.ravel()]
         self.system.snes(len(unknown), "basic", limit).solve(self, unknown, self.system.counts)
         return Iterate(self.x, self.projection.traction, self.projection.position)
-
-    def check(self, iterate: Iterate) -> tuple[bool, float]:
-        """Whether this iterate solves the equations, and its error."""
-        error = norm(self.system.comm, self.residual(np.r_[iterate.x.ravel(), iterate.traction.ravel()]))
-        return error <= self.goal.error_allowed(*self._sizes), error
 
     def residual(self, unknown: np.ndarray) -> np.ndarray:
         system, points = self.system, self.points
@@ -70,10 +66,11 @@ class ActiveSet:
 
     def converged(self, error: float) -> bool:
         self._error, self._allowed = error, self.goal.error_allowed(*self._sizes)
-        if error <= self._allowed or self.goal.stalled_at_rounding(error, self._sizes[0], self._last_step):
+        if error <= self._allowed or self.goal.stalled_at_rounding(error, self._sizes[0], *self._last_step):
             return True
-        self._since_lowest = 0 if error < 0.999 * self._lowest else self._since_lowest + 1
-        self._lowest = min(self._lowest, error)
+        self._since_lowest += 1
+        if error < self.progress * self._lowest:
+            self._lowest, self._since_lowest = error, 0
         if self._since_lowest > self.patience:
             raise NotConverged("the contact conditions keep changing without settling")
         return False
@@ -86,7 +83,7 @@ class ActiveSet:
         dx = system.solve(self.x, elimination.mobility, rhs, accuracy, symmetric)
         dp = elimination.traction_change(dx, self.force + system.times(dx))
         felt = dp * (self.points.area / system.stiffness[self.points.node])[:, None]
-        self._last_step = largest(system.comm, dx, felt)
+        self._last_step = largest(system.comm, dx, felt), largest(system.comm, self.x)
         return np.r_[dx.ravel(), dp.ravel()]
 
     def eliminate(self) -> tuple[Elimination, Callable[[], np.ndarray] | None]:

@@ -11,6 +11,8 @@ from dolfinx import fem, la
 from dolfinx.fem import petsc as fem_petsc
 from petsc4py import PETSc
 from ufl.algorithms import expand_derivatives, extract_coefficients
+from ufl.algorithms.map_integrands import map_integrand_dags
+from ufl.corealg.multifunction import MultiFunction
 
 from vhi.forms import compile_form
 from vhi.parallel import norm, total
@@ -35,6 +37,16 @@ class _Inputs:
         self._seen = [np.array(values) for values in self._now()]
 
 
+class _FieldsAsZero(MultiFunction):
+    expr = MultiFunction.reuse_if_untouched
+
+    def coefficient(self, field: Any) -> Any:
+        return ufl.zero(field.ufl_shape)
+
+    def grad(self, gradient: Any, operand: Any) -> Any:
+        return ufl.zero(gradient.ufl_shape) if isinstance(operand, ufl.constantvalue.Zero) else gradient
+
+
 class Bulk:
     """A residual R(x) and its Jacobian K, with no boundary condition applied to either.
 
@@ -50,6 +62,7 @@ class Bulk:
         self._external = ufl.Form([term for term, has_unknown in terms if not has_unknown])
         self._jacobian = expand_derivatives(ufl.derivative(self._internal, unknown))
         self.linear = unknown not in self._jacobian.coefficients()
+        self.matrix_fields = self._jacobian.coefficients()
         self._matrix_inputs = _Inputs(self._jacobian, self.comm)
         self._load_inputs = _Inputs(self._external, self.comm)
         self._buffer = la.vector(self.space.dofmap.index_map, self.shape[1])
@@ -57,9 +70,30 @@ class Bulk:
         self.loads = np.zeros(self.shape)
         self.total_load = np.zeros(self.shape[1])
         self.at_zero = np.zeros(self.shape)
+        self._old_fields: list[Bulk] = []
         self.matrix: Any = None
         self.version = 0  # counts the assemblies of the matrix
         self.exact = False  # whether R(x) = R(0) + K x with the assembled K
+
+    def multiply_old_fields(self) -> None:
+        """If R(0) is linear in old fields like the unknown, get it from their matrices: that is much quicker."""
+        fields = [field for field in self._internal.coefficients() if field is not self._unknown]
+        if not self.linear or any(field.function_space is not self.space for field in fields):
+            return
+        terms = [Bulk(self._internal, field) for field in fields]
+        if any(term.matrix_fields or term._jacobian.empty() for term in terms):
+            return
+        # A part that depends on no field at all would be lost; with all fields zero, only it is left.
+        if map_integrand_dags(_FieldsAsZero(), expand_derivatives(self._internal)).empty():
+            self._old_fields = terms
+
+    def of_present_value(self) -> np.ndarray:
+        """K times the value that the unknown has now."""
+        x = self._unknown.x.array[: self.loads.size].reshape(self.shape)
+        self.exact = not self._matrix_inputs.changed()
+        self.update_matrix(x)
+        with phase("assembly"):
+            return self.times(x)
 
     def begin_step(self) -> None:
         """Assemble R(0) from the form's present data."""
@@ -67,8 +101,11 @@ class Bulk:
             self.loads = -self._assemble(self._external)
             self.total_load = np.ones(self.shape[0]) @ self.loads
             self._load_inputs.remember()
-        self.assign(np.zeros(self.shape))
-        self.at_zero = self._assemble(self._internal) - self.loads
+        if self._old_fields:
+            self.at_zero = sum((term.of_present_value() for term in self._old_fields), -self.loads)
+        else:
+            self.assign(np.zeros(self.shape))
+            self.at_zero = self._assemble(self._internal) - self.loads
         self.exact = self.linear and not self._matrix_inputs.changed()
 
     def residual(self, x: np.ndarray) -> np.ndarray:
@@ -148,6 +185,8 @@ class Bulk:
         self._unknown.x.scatter_forward()
 
     def close(self) -> None:
+        for term in self._old_fields:
+            term.close()
         if self.matrix is not None:
             for petsc_object in (*self._vectors, self.matrix):
                 petsc_object.destroy()

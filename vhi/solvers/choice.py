@@ -34,6 +34,7 @@ class Workload:
     contact_unknowns: int
     steps: int
     step_sizes: int  # how many times the matrix changes outright
+    matrix_drifts: bool  # whether it also changes a little in every step
     ranks: int
     memory: int  # bytes per rank
 
@@ -47,12 +48,24 @@ class Workload:
         n = self.unknowns
         return 3e-6 * n + (5e-9 * n**1.5 if self.dim == 2 else 6e-10 * n**2)
 
+    def solve_seconds(self, own_factor: bool) -> float:
+        return 1.4e-9 * self.factor_entries + (
+            0 if own_factor else 1e-7 * self.unknowns + 5e-10 * self.factor_entries
+        )
+
     @property
-    def many_solves(self) -> bool:
-        """Whether PETSc's own factor, slow to make and quick to apply, pays."""
-        extra = 7e-8 * self.unknowns**1.5 if self.dim == 2 else 3e-8 * self.unknowns**2
-        saved = 2 * self.steps * (1e-7 * self.unknowns + 1e-9 * self.factor_entries)
-        return saved > self.step_sizes * extra
+    def break_even(self) -> float:
+        """The number of solves from which PETSc's own factor, slow to make and quick to apply, pays."""
+        extra = 7e-8 * self.unknowns**1.5 if self.dim == 2 else 6e-9 * self.unknowns**2
+        return extra / (self.solve_seconds(False) - self.solve_seconds(True))
+
+    @property
+    def solves_per_factor(self) -> float:
+        return self.steps * (8 if self.matrix_drifts else 1.5) / self.factors
+
+    @property
+    def factors(self) -> float:
+        return self.step_sizes + self.matrix_drifts * self.steps / 30
 
     def direct_fits(self, dense: bool) -> bool:
         sparse = 30 * self.factor_entries / np.sqrt(self.ranks)  # MUMPS does not share its memory evenly
@@ -60,11 +73,12 @@ class Workload:
 
     @property
     def condensing_pays(self) -> bool:
-        solves = 2 * (1e-7 * self.unknowns + 3e-9 * self.factor_entries) / np.sqrt(self.ranks)
-        dense = 2.5 * (2e-11 * self.contact_unknowns**3 + 1e-8 * self.contact_unknowns**2)
-        direct = 2 * self.step_sizes * self.factor_seconds / np.sqrt(self.ranks) + self.steps * (
-            solves + dense
+        solves = self.solves_per_factor * self.solve_seconds(False)
+        # Typically half of the contact unknowns are engaged.
+        dense = (1 + self.matrix_drifts) * (
+            1e-11 * self.contact_unknowns**3 + 2e-8 * self.contact_unknowns**2
         )
+        direct = self.factors * (2 * self.factor_seconds + solves) / np.sqrt(self.ranks) + self.steps * dense
         return direct < (self.steps + 1) * (1.5e-5 if self.dim == 2 else 2.5e-5) * self.unknowns / self.ranks
 
 
@@ -103,5 +117,12 @@ def nodal_method(
     """Any method but `newton`: those that take the whole of each law at the nodes."""
     if name == "multigrid":
         return Method(KrylovSystem(bulk, free, points.nodes, counts), tolerance)
+    if work.steps > 20 * work.step_sizes and work.steps * work.unknowns > 3e5:
+        bulk.multiply_old_fields()
     system = DirectSystem(bulk, free, points.nodes, counts)
-    return Condensed(system, tolerance, CONDENSING[name], Condensation(system, points, work.many_solves))
+    return Condensed(
+        system,
+        tolerance,
+        CONDENSING[name],
+        Condensation(system, points, work.solves_per_factor, work.break_even),
+    )

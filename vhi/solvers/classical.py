@@ -4,20 +4,23 @@ Each repeats one linear solve with a matrix that never changes, then a nodal pro
 active set iteration with the resolvent's slope frozen, and it is written so here.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from vhi.errors import NotConverged
 from vhi.parallel import total
 from vhi.solvers.active_set import ActiveSet, Iterate
 from vhi.solvers.contact import Contact
+from vhi.solvers.descent import semismooth
 from vhi.solvers.elimination import Elimination
 from vhi.solvers.spectrum import bilateral_slope, largest_compliance
 from vhi.solvers.system import Goal, System
 
 
 class _FrozenSlope(ActiveSet):
-    patience = 5000
+    progress = 0.5
     slope: np.ndarray
     spring = 0.0
     relaxation = 1.0
@@ -28,6 +31,14 @@ class _FrozenSlope(ActiveSet):
 
     def newton_step(self) -> np.ndarray:
         return self.relaxation * super().newton_step()
+
+    def converge(self, start: Iterate, patience: int) -> Iterate:
+        """Where two laws share a node, the traction can creep between them for ever. Newton's method ends that."""
+        self.patience = patience
+        with suppress(NotConverged):
+            return self.solve(start, limit=10**6)
+        reached = Iterate(self.x, self.projection.traction, self.projection.position)
+        return semismooth(self.system, self.contact, reached, self.goal)
 
 
 def _softest_mode(system: System, contact: Contact, x: np.ndarray) -> tuple[np.ndarray, float, float]:
@@ -45,7 +56,7 @@ def uzawa(system: System, contact: Contact, start: Iterate, goal: Goal) -> Itera
     if compliance:  # the iteration converges for rho < 2 / compliance
         iteration.step[:, 1:] = compliance / (1.0 if iteration.spring else 1.8)
     iteration.slope = bilateral_slope(contact)
-    return iteration.solve(start, limit=10**6)
+    return iteration.converge(start, patience=int(30 / contact.points.span) + 200)
 
 
 def penalty_duality(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
@@ -57,4 +68,4 @@ def penalty_duality(system: System, contact: Contact, start: Iterate, goal: Goal
         iteration.step = np.where(acting > 0, np.sqrt(compliance / stiffest), iteration.step)
     iteration.slope = bilateral_slope(contact) * (1 - acting / 2)[:, :, None]  # lambda omega = 1/2
     iteration.relaxation = 0.9
-    return iteration.solve(start, limit=10**6)
+    return iteration.converge(start, patience=200)

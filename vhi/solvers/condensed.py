@@ -4,83 +4,29 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from mpi4py import MPI
-
 import numpy as np
 from petsc4py import PETSc
 
-from vhi.parallel import collectively, on_root, total
+from vhi.parallel import collectively, norm, on_root, total
 from vhi.solvers.active_set import Iterate
 from vhi.solvers.contact import Contact
+from vhi.solvers.dense import DenseSystem
 from vhi.solvers.descent import Algorithm
 from vhi.solvers.full_space import FullSystem
 from vhi.solvers.linear import LinearSolver
 from vhi.solvers.points import Points, stacked_on_root
 from vhi.solvers.schur import schur_complement
-from vhi.solvers.snes import Counts
 from vhi.solvers.system import Goal, System
 from vhi.timing import phase
-
-
-class DenseSystem(System):
-    """R(x) = force + S (x - origin) on the contact nodes alone, on one rank."""
-
-    schur: np.ndarray
-    force: np.ndarray
-    origin: np.ndarray
-
-    def __init__(self, points: Points) -> None:
-        super().__init__(MPI.COMM_SELF, Counts())
-        self.free, self.nodes = points.free, points.nodes
-        self._solver: LinearSolver | None = None
-        self._mobility = np.empty(0)
-
-    def set_matrix(self, schur: np.ndarray, stiffness: np.ndarray, rigid_modes: np.ndarray) -> None:
-        self.schur, self.stiffness, self.rigid_modes = schur, stiffness, rigid_modes
-        self._mobility = np.empty(0)
-
-    def residual(self, x: np.ndarray) -> np.ndarray:
-        return self.force + self.times(x - self.origin)
-
-    def times(self, dx: np.ndarray) -> np.ndarray:
-        return (self.schur @ dx.ravel()).reshape(dx.shape)
-
-    def solve(
-        self,
-        x: np.ndarray,
-        mobility: np.ndarray,
-        rhs: np.ndarray,
-        accuracy: float,
-        symmetric: Callable[[], np.ndarray] | None = None,
-    ) -> np.ndarray:
-        (count, dim), size = x.shape, x.size
-        if self._solver is None:
-            matrix = PETSc.Mat().createDense(size, comm=self.comm)
-            matrix.setUp()
-            self._solver = LinearSolver(matrix, Counts(), "contact_")
-            self._solver.ksp.getPC().setType("lu")
-        if not np.array_equal(mobility, self._mobility):
-            # PETSc stores by columns, and S is symmetric.
-            transposed = self._solver.matrix.getDenseArray().T.reshape(size, count, dim)
-            columns = self.schur.reshape(size, count, dim)
-            np.matmul(columns.transpose(1, 0, 2), mobility.mT, out=transposed.transpose(1, 0, 2))
-            blocks = self.stiffness[:, None, None] * (np.eye(dim) - mobility.mT)
-            transposed.reshape(count, dim, count, dim)[self.nodes, :, self.nodes, :] += blocks
-            self._solver.matrix.assemble()
-            self._mobility = mobility
-        return self._solver.solve(rhs * self.free) * self.free
-
-    def close(self) -> None:
-        if self._solver:
-            self._solver.close()
-        super().close()
 
 
 class Condensation:
     """One factorisation of the interior, and the contact problem that it leaves on rank 0."""
 
-    def __init__(self, system: FullSystem, points: Points, many_solves: bool) -> None:
-        self._system, self._points, self._many_solves = system, points, many_solves
+    def __init__(self, system: FullSystem, points: Points, expected_solves: float, break_even: float) -> None:
+        """Above `break_even` solves, a factor is made for quick solves instead of being made quickly."""
+        self._system, self._points, self._break_even = system, points, break_even
+        self._expected_solves = expected_solves
         self._comm, self._bulk = system.comm, system.bulk
         self._all_points = points.gathered(self._comm)
         self._dense = DenseSystem(self._all_points)
@@ -93,6 +39,7 @@ class Condensation:
         """From the bulk's present matrix."""
         bulk, system, comm = self._bulk, self._system, self._comm
         self._release()
+        self._known: list[tuple[np.ndarray, np.ndarray]] = []
         with phase("setup"):
             matrix = bulk.symmetric_copy(~system.free)
             dim = bulk.shape[1]
@@ -105,7 +52,9 @@ class Condensation:
                     self._schur(matrix, dofs), stacked_on_root(comm, system.stiffness), modes
                 )
             bulk.cut_loose(matrix, ~self._interior)
-            self._solver = LinearSolver(matrix, system.counts).factor("cholesky", self._many_solves)
+            self._solver = LinearSolver(matrix, system.counts).factor(
+                "cholesky", self._expected_solves > self._break_even
+            )
 
     def _schur(self, matrix: Any, dofs: np.ndarray) -> np.ndarray:
         if self._size == matrix.size[0]:  # every node is in contact, which MUMPS does not accept
@@ -122,7 +71,7 @@ class Condensation:
         """Solve the step as if R(x) were residual + K (x - iterate.x) with the factored K."""
         assert self._solver is not None
         nodes, comm, dense = self._points.nodes, self._comm, self._dense
-        relief = self._solver.solve(residual * self._interior)
+        relief = self._relieve(residual * self._interior, goal)
         if not self._size:
             self._system.counts.nonlinear += 1
             return replace(iterate, x=iterate.x - relief)
@@ -141,7 +90,7 @@ class Condensation:
                 if comm.rank == 0:
                     shares = _shares(algorithm(dense, gathered, start, goal), np.array(pieces))
         finally:
-            self._system.counts.nonlinear += comm.bcast(dense.counts.nonlinear)
+            self._system.counts.nonlinear += max(1, comm.bcast(dense.counts.nonlinear))
         mine = comm.scatter(shares) if comm.size > 1 else (shares or [])[0]
         self._outside.array_w[:] = (mine.x - iterate.x[nodes]).ravel()
         self._coupling.multTranspose(self._outside, self._inside)
@@ -149,6 +98,25 @@ class Condensation:
         x = iterate.x - relief - self._solver.solve(pushed)
         x[nodes] = mine.x
         return replace(mine, x=x)
+
+    def _relieve(self, force: np.ndarray, goal: Goal) -> np.ndarray:
+        """The interior's response to a force, with the contact nodes held.
+
+        The force often keeps its shape from step to step, as it does under a load f(x) g(t) if the viscosity
+        is a multiple of the elasticity. The responses to the first few shapes then save the solve.
+        """
+        assert self._solver is not None
+        response = np.zeros_like(force)
+        for shape, its_response in self._known:
+            amount = total(self._comm, np.vdot(shape, force))
+            force -= amount * shape
+            response += amount * its_response
+        if (rest := norm(self._comm, force)) <= 0.1 * goal.error_allowed(0.0, 0.0):
+            return response
+        new = self._solver.solve(force)
+        if len(self._known) < 3 and rest > 1e-4 * goal.force:
+            self._known.append((force / rest, new / rest))
+        return response + new
 
     def on_contact_nodes[T](self, action: Callable[[System, Contact, np.ndarray], T], contact: Contact) -> T:
         gathered = self._gathered(contact)
@@ -163,6 +131,7 @@ class Condensation:
 
     def _release(self) -> None:
         if self._solver:
+            self._expected_solves = self._solver.solves
             self._solver.close()
             for petsc_object in (self._coupling, self._inside, self._outside):
                 petsc_object.destroy()

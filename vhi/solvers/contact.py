@@ -111,7 +111,8 @@ class Contact:
         across = np.divide(slip, size, out=radial.copy(), where=size > 0)[:, None, None]
         slope = across * identity + (radial[:, None, None] - across) * along[:, :, None] * along[:, None, :]
         traction = np.divide(size - slip, reach, out=np.zeros_like(size), where=reach > 0)
-        position, dreach = slip[:, None] * along, -(radial * traction)[:, None] * along
+        position = np.where(reach[:, None] > 0, slip[:, None] * along, s)
+        dreach = -(radial * traction)[:, None] * along
         if blocked.any():
             unit = _friction(curve, q[blocked] / self.k)
             position[blocked], dreach[blocked] = s[blocked] - reach[blocked, None] * unit, -unit

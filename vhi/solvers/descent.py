@@ -59,7 +59,7 @@ class _Minimisation:
         self._step = np.broadcast_to(compliance, contact.offset.shape)
         self._spring = max(points.span**2 / penalty, 1e-9) if len(system.rigid_modes) else 0.0
         self._first_error, self._last_step = 0.0, np.inf
-        self._last_error, self._stalls = np.inf, 0
+        self._lowest, self._stalls = np.inf, 0
 
     def solve(self) -> Iterate:
         system = self._system
@@ -86,9 +86,10 @@ class _Minimisation:
         small = max(self._goal.error_allowed(force, 0.0), 1e-7 * min(self._first_error, force))
         # The multipliers' update needs no exact minimum, and the caller judges the result.
         hidden = self._goal.resolution + 1e-13 * largest(self._system.comm, self._x)
-        self._stalls += self._last_step <= hidden or abs(error - self._last_error) <= 1e-9 * error
-        self._last_error = error
-        return error <= small or self._stalls > 2
+        at_rounding = self._lowest <= min(error, 1e-5 * force) or abs(error - self._lowest) <= 1e-9 * error
+        self._stalls += self._last_step <= hidden or at_rounding
+        self._lowest = min(self._lowest, error)
+        return error <= small or self._stalls > 4
 
     def newton_step(self) -> np.ndarray:
         system, identity = self._system, np.eye(self._x.shape[1])

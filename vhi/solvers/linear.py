@@ -24,6 +24,7 @@ class LinearSolver:
 
     def __init__(self, matrix: Any, counts: Counts, prefix: str = "") -> None:
         self.matrix, self._counts = matrix, counts
+        self.solves = 0
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(prefix or None)
         self.ksp.setOperators(matrix)
@@ -83,6 +84,7 @@ class LinearSolver:
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         self._rhs.array_w[:] = rhs.ravel()
         self.ksp.solve(self._rhs, self._solution)
+        self.solves += 1
         self._counts.linear += self.ksp.getIterationNumber()
         if (reason := self.ksp.getConvergedReason()) < 0:
             raise NotConverged(f"the linear solver stopped with {reason_name(PETSc.KSP, reason)}")

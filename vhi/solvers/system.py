@@ -28,9 +28,9 @@ class Goal:
         # The cap keeps a body that slides away for ever from passing as converged.
         return self.tolerance * scale + self.rounding + min(1e-14 * moved, 1e-6 * scale)
 
-    def stalled_at_rounding(self, error: float, force: float, last_step: float) -> bool:
-        """A very stiff UFL term turns the last digit of the unknown into a visible residual."""
-        return last_step <= self.resolution and error <= 1e-4 * max(self.force, force)
+    def stalled_at_rounding(self, error: float, force: float, last_step: float, increment: float) -> bool:
+        """A very stiff UFL term turns the last digits of the unknown into a visible residual."""
+        return last_step <= self.resolution + 1e-14 * increment and error <= 1e-4 * max(self.force, force)
 
 
 class System(ABC):

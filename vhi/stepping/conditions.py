@@ -48,7 +48,8 @@ def stable_step(stepper: Stepper, contact: Contact, enough: float = np.inf) -> f
     problem, dim = stepper.problem, stepper.domain.dim
     rates = [m.flow.relaxation_rate(m.elasticity.mandel(dim)) for m in stepper.regions.materials if m.flow]
     limit = 2 / max(rates) if any(rates) else np.inf
-    rises = {part: (0 if n.of_velocity else n.curve.rise, 0) for part, (n, _) in contact.laws.items()}
+    known = {part: n for part, (n, _) in contact.laws.items() if n.curve.rise < np.inf and not n.of_velocity}
+    rises = {part: (normal.curve.rise, 0.0) for part, normal in known.items()}
     lags_contact = "contact" in problem.time.lagged and any(rise for rise, _ in rises.values())
     if not lags_contact and "elasticity" not in problem.time.lagged:
         return limit

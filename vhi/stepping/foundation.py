@@ -65,7 +65,8 @@ class Foundation:
             if friction.velocity is not None:
                 v = v - as_ufl(friction.velocity, x, state.t)
             rubbing = friction.traction(v - ufl.dot(v, nu) * nu, as_ufl(friction.bound, x, state.t), p)
-            if not isinstance(traction := p * nu + rubbing, ufl.constantvalue.Zero):
+            # A steep law magnifies the rounding in the slip's normal part, so project once more.
+            if not isinstance(traction := (p - ufl.dot(rubbing, nu)) * nu + rubbing, ufl.constantvalue.Zero):
                 forms[part] = ufl.dot(traction, w) * self._boundaries.ds(part, metadata=VERTEX_RULE)
         return forms
 
@@ -77,7 +78,8 @@ class Foundation:
     def separable(self, part: int) -> bool:
         """Whether the part's laws are the sum of its UFL term and a set-valued rest that ignores it."""
         normal, friction = self.laws[part]
-        if normal.curve.jumps() and part in self._lagged:
+        upright = np.isinf(normal.curve.rise + friction.curve.rise)  # no Jacobian at rest
+        if upright or (normal.curve.jumps() and part in self._lagged):
             return False
         return friction.wear is None or not (
             normal.curve.jumps() or friction.curve.jumps() or normal.upper < np.inf

@@ -25,7 +25,7 @@ from vhi.stepping.state import State
 from vhi.stepping.weak_form import WeakForm
 
 
-def workload(problem: Problem, state: State, foundation: Foundation) -> Workload:
+def workload(problem: Problem, state: State, foundation: Foundation, drifts: bool = False) -> Workload:
     domain, time = state.domain, problem.time
     steps, sizes = time.steps, 1
     if time.tolerance:
@@ -37,14 +37,15 @@ def workload(problem: Problem, state: State, foundation: Foundation) -> Workload
     contact = total(domain.comm, foundation.points.free.size)
     memory = available_memory(domain.comm)
     return Workload(
-        domain.dim, domain.dim * domain.num_nodes, contact, steps, sizes, domain.comm.size, memory
+        domain.dim, domain.dim * domain.num_nodes, contact, steps, sizes, drifts, domain.comm.size, memory
     )
 
 
 def mechanical_method(
     problem: Problem, form: WeakForm, state: State, foundation: Foundation, free: np.ndarray, counts: Counts
 ) -> tuple[str, Method]:
-    bulk, work = Bulk(form.mechanics, state.increment), workload(problem, state, foundation)
+    bulk = Bulk(form.mechanics, state.increment)
+    work = workload(problem, state, foundation, drifts=state.damaged and bool(bulk.matrix_fields))
     materials = [problem.material, *(region.material for region in problem.regions)]
     general = not bulk.linear and not any(material.truncation for material in materials)
     name, tolerance = choose(problem.solver.method, foundation.laws, work, general), problem.solver.tolerance

@@ -26,7 +26,7 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
     """
     case = as_case(case)
     problem, domain = problem_on_mesh(case, comm)
-    reclaim(domain.comm, domain.num_nodes)
+    reclaim(domain)
     with naming_source(case), closing_together(ExitStack(), domain.comm) as solvers:
         with listing_faults(problem, domain):
             stepper = Stepper(problem, domain)

@@ -39,7 +39,6 @@ class Job:
         self._unsaved = False  # whether the present step is whole, and newer than the summary
         self.recorder = FolderRecorder(self.comm, self.case, destination) if destination else Recorder()
         with closing_on_error(self, self.comm), self._working():
-            reclaim(self.comm)
             self.problem, domain = problem_on_mesh(self.case, self.comm, problem)
             self._first_mesh = restart.fingerprint(domain) if destination else ""
             if checkpoint := self.recorder.take_checkpoint():
@@ -102,7 +101,7 @@ class Job:
             yield
 
     def _march_on(self, domain: Domain) -> None:
-        reclaim(self.comm, domain.num_nodes)
+        reclaim(domain)
         with listing_faults(self.problem, domain):
             self._march = March(self.problem, domain, self.log.warn)
             require_finite_data(self._march.stepper)

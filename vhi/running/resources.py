@@ -3,15 +3,21 @@
 import gc
 import resource
 import sys
+import weakref
+from collections import defaultdict
 from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
 from functools import cache
+from itertools import compress
 from time import perf_counter
 from typing import Any
 
 from mpi4py import MPI
 
+import numpy as np
 from petsc4py import PETSc
 
+from vhi.mesh.domain import Domain
 from vhi.timing import seconds_by_phase
 
 
@@ -27,21 +33,36 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return _thread_pools().limit(limits=1)
 
 
+@dataclass
 class _Litter:
-    share = 0.0  # of what is worth a collection
+    """What the earlier runs of a set of ranks have left."""
+
+    weight: float = 0.0  # at 1 it is worth a collection
+    meshes: list[tuple[weakref.ref[Domain], Any]] = field(default_factory=list)
 
 
-def reclaim(comm: MPI.Comm, nodes: int = 0) -> None:
-    """Before making a mesh, or spaces on so many nodes: free those of earlier runs, if they add up.
+_litter: defaultdict[tuple[int, ...], _Litter] = defaultdict(_Litter)
 
-    They hold memory and MPI communicators, of which there are few, and UFL keeps them in cycles.
-    A collection takes as long as a small run, so small runs share one.
+
+def reclaim(domain: Domain) -> None:
+    """Before solving on a domain, free what was built on earlier ones, if it adds up.
+
+    Spaces and solvers hold memory and MPI communicators, of which there are few, and UFL keeps them in
+    cycles. A collection takes as long as a small run, so small runs share one. In parallel PETSc only queues
+    a collected object on its mesh's communicator, so the mesh must outlive it for the queue to be emptied.
     """
-    if _Litter.share >= 1:
-        _Litter.share = 0.0
+    comm = domain.comm
+    litter = _litter[tuple(comm.allgather(MPI.COMM_WORLD.rank))]
+    if litter.weight >= 1:
+        litter.weight = 0.0
         gc.collect()
-    PETSc.garbage_cleanup(comm)
-    _Litter.share += 0.1 + nodes / 10_000
+        in_use = np.any(comm.allgather([owner() is not None for owner, _ in litter.meshes]), axis=0)
+        for _, mesh in litter.meshes:
+            PETSc.garbage_cleanup(mesh.comm)
+        litter.meshes = list(compress(litter.meshes, in_use))
+    litter.weight += 0.2 + domain.num_nodes / 10_000
+    if comm.size > 1:
+        litter.meshes.append((weakref.ref(domain), domain.mesh))
 
 
 class Usage:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from vhi.case.closed_form import TRACTIONS
 from vhi.case.entries import EntryReader, check_damage, conditions
 from vhi.case.grids import mesh_source, time_grid
 from vhi.case.materials import MaterialReader, ignored_by
@@ -52,6 +53,7 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
         _check_initial(reading, _table(keys, "initial"), model)
     boundaries = [parts.boundary(entry, path) for entry, path in _entries(keys, "boundary")]
     supports = [parts.support(entry, path) for entry, path in _entries(keys, "support")]
+    _check_tractions(reading, keys)
     solver = Solver(**_table(keys, "solver"))
     if solver.tolerance is not FAULTY and solver.tolerance >= 1:
         reading.fault("solver.tolerance", f"is relative, so it must lie below 1, not {solver.tolerance:g}")
@@ -69,7 +71,7 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
         regions=regions,
         damage=damage,
         initial=Fields(**_table(keys, "initial")),
-        exact=Fields(**_table(keys, "exact")),
+        exact=Fields(**{key: field for key, field in _table(keys, "exact").items() if key not in TRACTIONS}),
         boundaries=boundaries,
         supports=supports,
         solver=solver,
@@ -106,6 +108,13 @@ def _check_dimension(reading: Reading, dim: int | None) -> None:
     for path, formula in reading.formulas.items():
         if dim == 2 and "z" in formula.variables:
             reading.fault(path, "uses z, but the mesh is 2D; its axes are x and y")
+
+
+def _check_tractions(reading: Reading, keys: Keys) -> None:
+    if not any("normal" in entry or "friction" in entry for entry, _ in _entries(keys, "boundary")):
+        for key in TRACTIONS:
+            if key in _table(keys, "exact"):
+                reading.fault(f"exact.{key}", "no boundary has a contact law; add one, or remove this key")
 
 
 def _check_initial(reading: Reading, initial: Keys, model: Model) -> None:

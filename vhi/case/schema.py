@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from vhi.case import kinds
+from vhi.case.closed_form import TRACTIONS
 from vhi.case.kinds import Choice, ListOf, Whole, flag, number, positive, value, vector
 from vhi.case.objects import is_mesh, is_tags
 from vhi.case.reading import Keys, Kind, Reading
@@ -154,7 +155,7 @@ CASE = Table(
         "region": _entries("region", MATERIAL),
         "damage": Table.of(Damage, bounded=flag, irreversible=flag, stop_at_floor=flag, source=value),
         "initial": _FIELDS,
-        "exact": _FIELDS,
+        "exact": Table({**_FIELDS.kinds, **TRACTIONS}),
         "boundary": _entries("boundary", _BOUNDARY),
         "support": _entries("support", _HELD),
         "solver": Table.of(Solver, method=Choice(METHODS), tolerance=positive),

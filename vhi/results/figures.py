@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vhi.errors import InputError, VhiError, VhiWarning
+from vhi.errors import InputError, OutputError, VhiError, VhiWarning
 from vhi.results.canvas import Animation, Picture, new_picture, save
 from vhi.results.figures_body import Body, Look
-from vhi.results.figures_contact import contact_grid, draw_contact
+from vhi.results.figures_contact import contact_grid, draw_contact, vectors
 from vhi.results.figures_history import draw_history, history_grid
 from vhi.results.files import reporting
 from vhi.results.report import heading
+from vhi.results.tables import Table
 
 if TYPE_CHECKING:
     from vhi.results.result import Result
@@ -38,6 +39,20 @@ def _has_contact(result: "Result") -> bool:
     return len(result.contact.get("x", ())) > 0
 
 
+def _contact_with_exact(result: "Result") -> Table:
+    """The contact table, and the columns `exact_pressure` and `exact_friction_*` if the case gives them."""
+    from vhi.case.closed_form import exact_tractions
+
+    try:
+        exact = exact_tractions(result.case, vectors(result.contact), result.summary["time"])
+    except OutputError:  # the result does not know its case
+        exact = {}
+    except InputError as error:
+        warnings.warn(f"the contact is drawn without its closed form: {error}", VhiWarning, stacklevel=5)
+        exact = {}
+    return result.contact | {f"exact_{name}": column for name, column in exact.items()}
+
+
 def _overview(result: "Result", look: Look) -> Picture:
     """The body above its contact pressure; the history stands in if there is neither."""
     if not len(result.times):
@@ -51,7 +66,7 @@ def _overview(result: "Result", look: Look) -> Picture:
     areas = picture.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     body.draw(areas[0], frame)
     if _has_contact(result):
-        draw_contact(areas[1], result.contact, brief=True)
+        draw_contact(areas[1], _contact_with_exact(result), brief=True)
     return picture
 
 
@@ -84,7 +99,7 @@ def plot(result: "Result", look: Look, frame: int = -1) -> Picture:
         return _laws(result)
     if what == "contact":
         picture = _panels(result, contact_grid(result.contact))
-        draw_contact(picture, result.contact)
+        draw_contact(picture, _contact_with_exact(result))
         return picture
     if what == "history":
         picture = _panels(result, history_grid(result.history))

@@ -77,11 +77,31 @@ def _strokes(segments: np.ndarray) -> np.ndarray:
     return np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, segments.shape[2]).T
 
 
+def _joined(points: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Like `_strokes`, but edges that meet run on, so that dashes show however short the edges are."""
+    neighbours: dict[int, set[int]] = {}
+    for one, other in [*edges.tolist(), *edges[:, ::-1].tolist()]:
+        neighbours.setdefault(one, set()).add(other)
+    path = []
+    for start, left in neighbours.items():
+        while left:
+            path.append(start)
+            while ahead := neighbours[path[-1]]:
+                path.append(ahead.pop())
+                neighbours[path[-1]].remove(path[-2])
+            path.append(-1)
+    return np.vstack([points, np.full(points.shape[1], np.nan)])[path].T
+
+
 def magnification(largest: float, size: float) -> float:
     """1 if the displacement shows as it is; else a round factor that brings it near a tenth of the body."""
     if not 1e-100 * size < largest < 0.02 * size:
         return 1.0
-    wanted = 0.1 * size / largest
+    return _rounded(0.1 * size / largest)
+
+
+def _rounded(wanted: float) -> float:
+    """Down to 1, 2 or 5 times a power of ten."""
     decade = 10.0 ** np.floor(np.log10(wanted))
     return float(decade * max(lead for lead in (1, 2, 5) if lead == 1 or lead * decade <= wanted))
 
@@ -100,13 +120,27 @@ class Body:
         self._facets, self._owners = _surface(self._cells)
         largest = float(np.abs([low, high]).max())
         size = float(np.ptp(self._points, axis=0).max())
-        self._scale = magnification(largest, size) if look.scale is None else look.scale
+        self._scale = (
+            self._unfolded(magnification(largest, size), moved) if look.scale is None else look.scale
+        )
         reach = np.concatenate([self._points + self._scale * moved for moved in (low, high)])
         margin = 0.03 * np.ptp(reach, axis=0).max()
         self._limits = np.c_[reach.min(axis=0) - margin, reach.max(axis=0) + margin]
         self._colours = ScalarMappable(
             colour_range(*extent(np.array(ranges))), _COLOUR_MAPS.get(look.field, "viridis")
         )
+
+    def _unfolded(self, scale: float, moved: np.ndarray) -> float:
+        """The factor, lowered until it turns no cell inside out."""
+
+        def orientations(factor: float) -> np.ndarray:
+            corners = (self._points + factor * moved)[self._cells]
+            return np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0
+
+        before = orientations(0)
+        while scale > 1 and (orientations(scale) != before).any():
+            scale = _rounded(0.9 * scale)
+        return max(scale, 1.0)
 
     def _displacement(self, frame: Frame) -> np.ndarray:
         if self._look.field == "mesh":
@@ -150,7 +184,7 @@ class Body:
                 cmap=self._colours.cmap,
                 rasterized=True,
             )
-            axes.plot(*_strokes(self._points[self._facets]), **_OUTLINE)
+            axes.plot(*_joined(self._points, self._facets), **_OUTLINE)
         if bare or len(cells) <= _EDGES_UP_TO:
             width = min(0.5, 30 / np.sqrt(len(cells)))
             many = len(cells) > 10 * _EDGES_UP_TO
@@ -183,7 +217,7 @@ class Body:
         )
         axes.add_collection3d(surface)
         if not bare:
-            axes.plot(*_strokes(self._points[self._creases(eye)]), zorder=3, **_OUTLINE)
+            axes.plot(*_joined(self._points, self._creases(eye)), zorder=3, **_OUTLINE)
         return axes
 
     def _creases(self, eye: np.ndarray) -> np.ndarray:

@@ -13,7 +13,9 @@ from vhi.results.canvas import (
     GREEN,
     GREY,
     ORANGE,
+    PINK,
     RED,
+    SKY,
     Area,
     colour_bar,
     colour_range,
@@ -31,6 +33,7 @@ _MARKS = {
     "slip": ("^", RED),
     "fixed": ("x", BLACK),
 }
+_EXACT: dict[str, Any] = {"linewidth": 6, "alpha": 0.55, "zorder": 1.5}  # a band that shows behind the nodes
 
 
 def rows(table: Table, chosen: np.ndarray) -> Table:
@@ -55,7 +58,8 @@ def mark_nodes(axes: Axes, table: Table, *coordinates: np.ndarray, size: float |
     """A marker for each node, by its status, on a halo if it is at a rigid limit."""
     size = size or float(np.clip(45 / np.sqrt(len(table["status"])), 2.5, 5.5))
     style: dict[str, Any] = {"linestyle": "none", "rasterized": len(table["status"]) > 5000}
-    if (held := table["at_limit"] != 0).any():
+    held, depths = table["at_limit"] != 0, np.abs(table["penetration"])
+    if (depths[held] > 1e-6 * depths.max()).any():  # a limit of zero says no more than the status does
         places = (along[held] for along in coordinates)
         axes.plot(*places, marker="o", ms=2 * size, color=ORANGE, mew=0, label="at the rigid limit", **style)
     for status, (marker, colour) in _MARKS.items():
@@ -105,28 +109,47 @@ def _active_window(table: Table, position: np.ndarray) -> tuple[float, float]:
     return (max(low, start - width), min(high, end + width)) if 0 < width < (high - low) / 5 else (low, high)
 
 
+def _friction_axes(axes: Axes, largest: float) -> Axes:
+    """A scale of its own, on the right, for a friction too small to read beside the pressure."""
+    second = axes.twinx()
+    second.spines["top"].set_visible(False)
+    second.set_ylim(-1.5 * largest, 1.5 * largest)
+    second.set_ylabel("friction traction", color=GREEN)
+    second.tick_params(axis="y", colors=GREEN)
+    second.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
+    return second
+
+
 def _draw_line(area: Area, place: tuple[int, int, int], table: Table) -> Axes:
     table, position, name = along_part(table)
     points, friction = vectors(table), vectors(table, "friction_")
-    axes = graph(area, place, name, "traction" if friction.any() else "contact pressure")
+    largest = np.abs(friction).max()
+    shared = largest > 0.15 * np.abs(table["pressure"]).max()
+    axes = graph(area, place, name, "traction" if shared else "contact pressure")
+    second = _friction_axes(axes, largest) if largest > 0 and not shared else axes
     # Neighbours share an edge, half of which is in the area of each; a longer step is a gap in the part.
     steps = np.diff(points, axis=0)
     gaps = 1 + np.flatnonzero(np.linalg.norm(steps, axis=1) > 1.01 * (table["area"][1:] + table["area"][:-1]))
-    curves = [(table["pressure"], "black", "-", "pressure")]
-    if friction.any():
-        tangents = vectors(table, "normal_") @ [[0, 1], [-1, 0]]
-        forward = np.sign((tangents[1:] * steps).sum()) or 1
-        curves.append(
-            (
-                forward * (friction * tangents).sum(axis=1),
-                GREEN,
-                "--",
-                f"friction along {name.split(' from')[0]}",
-            )
+    tangents = vectors(table, "normal_") @ [[0, 1], [-1, 0]]
+    tangents = tangents * (np.sign((tangents[1:] * steps).sum()) or 1)
+
+    def curve(on: Axes, values: np.ndarray, **style: Any) -> None:
+        values = np.where(table["status"] == "fixed", np.nan, values)  # no law acts there
+        on.plot(
+            *(np.insert(np.asarray(column, float), gaps, np.nan) for column in (position, values)), **style
         )
-    for values, colour, dashes, label in curves:
-        broken = (np.insert(np.asarray(column, float), gaps, np.nan) for column in (position, values))
-        axes.plot(*broken, color=colour, linestyle=dashes, linewidth=1.3, label=label)
+
+    if "exact_pressure" in table:
+        curve(axes, table["exact_pressure"], color=SKY, label="exact pressure", **_EXACT)
+    curve(axes, table["pressure"], color=BLACK, linewidth=1.3, label="pressure")
+    if "exact_friction_x" in table:
+        along = (vectors(table, "exact_friction_") * tangents).sum(axis=1)
+        curve(second, along, color=PINK, label="exact friction", **_EXACT)
+    if friction.any():
+        label = f"friction along {name.split(' from')[0]}"
+        curve(
+            second, (friction * tangents).sum(axis=1), color=GREEN, linestyle="--", linewidth=1.3, label=label
+        )
     axes.update_datalim([(position[0], 0)])
     mark_nodes(axes, table, position, table["pressure"])
     if (window := _active_window(table, position)) != extent(position):
@@ -144,6 +167,24 @@ def _triangles(table: Table, plane: np.ndarray) -> Triangulation | None:
     return None
 
 
+def _mapped(table: Table, what: str, prefix: str = "") -> np.ndarray:
+    if what == "contact pressure":
+        return table[f"{prefix}pressure"]
+    return np.linalg.norm(vectors(table, f"{prefix}friction_"), axis=1)
+
+
+def _draw_contours(axes: Axes, mesh: Triangulation, values: np.ndarray, exact: np.ndarray) -> None:
+    """The same levels of the computed and of the exact field."""
+    low, high = extent(np.r_[values, exact])
+    if high > low:
+        levels = np.linspace(low, high, 6)[1:-1]
+        for field, colour, dashes, label in (values, BLACK, "-", "computed"), (exact, RED, "--", "exact"):
+            axes.tricontour(
+                mesh, np.nan_to_num(field), levels, colors=colour, linestyles=dashes, linewidths=1
+            )
+            axes.plot([], [], color=colour, linestyle=dashes, linewidth=1, label=label)
+
+
 def _draw_map(area: Area, place: tuple[int, int, int], table: Table, what: str) -> Axes:
     facing = _facing_axis(table)
     names = [name for axis, name in enumerate("xyz") if axis != facing]
@@ -154,14 +195,15 @@ def _draw_map(area: Area, place: tuple[int, int, int], table: Table, what: str) 
     if what == "status":
         mark_nodes(axes, table, *points.T, size=float(np.clip(70 / np.sqrt(len(points)), 1, 5)))
     else:
-        friction = vectors(table, "friction_")
-        values = table["pressure"] if what == "contact pressure" else np.linalg.norm(friction, axis=1)
+        values = _mapped(table, what)
         style = {"norm": colour_range(*extent(values)), "cmap": "viridis", "rasterized": True}
         mesh = None if facing is None else _triangles(table, points)
         if mesh is None:
             colours = axes.scatter(*points.T, c=values, s=12, **style)
         else:
             colours = axes.tripcolor(mesh, values, shading="gouraud", **style)
+            if ("exact_pressure" if what == "contact pressure" else "exact_friction_x") in table:
+                _draw_contours(axes, mesh, values, _mapped(table, what, "exact_"))
             if what == "friction traction":
                 _draw_arrows(axes, points, np.column_stack([table[f"friction_{name}"] for name in names]))
         colour_bar(axes, colours, what)

@@ -43,4 +43,5 @@ def draw_history(area: Area, history: Table) -> None:
             style = "o" * (len(times) < 20) + _DASHES.get(name[-2:], "-")
             axes.plot(times, history[name], style, color=colour, markersize=3, label=name.replace("_", " "))
         if 0 < len(names) <= 12 and names != ["nodes_at_limit"]:
-            axes.legend(fontsize="small", framealpha=0.85, edgecolor="none", loc="best")
+            # Above the axes it covers no curve.
+            axes.legend(fontsize="small", frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))

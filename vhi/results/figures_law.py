@@ -53,7 +53,10 @@ def _draw_normal(area: Area, place: tuple[int, int, int], table: Table, law: Nor
         axes.plot(*line, label="law", **_LAW)
     mark_nodes(axes, table, r, p)
     low, high = extent(np.r_[r, line[0]] if line else r)
-    if law and law.upper > 0 and 0 < high < -low:  # wide open nodes would squeeze the law into a corner
+    if law and law.lower == law.upper:  # or round-off would fill the axis
+        reach = max(1e-6 * np.ptp(vectors(table), axis=0).max(), 1.1 * np.abs(r - law.upper).max()) or 1
+        axes.set_xlim(law.upper - reach, law.upper + reach)
+    elif law and law.upper > 0 and 0 < high < -low:  # wide open nodes would squeeze the law into a corner
         axes.set_xlim(-0.5 * high, 1.05 * high)
 
 

@@ -1,6 +1,6 @@
 """Which runs a convergence study makes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -36,6 +36,10 @@ class Request:
     reference_h: float | None = None
     reference_steps: int | None = None
 
+    @property
+    def names_reference(self) -> bool:
+        return (self.reference_cells, self.reference_h, self.reference_steps) != (None, None, None)
+
 
 @dataclass(frozen=True)
 class Run:
@@ -65,17 +69,18 @@ def make_plan(sizes: Sizes, request: Request, comm: MPI.Comm) -> Plan:
     """From the case's own size up; where that would take long, from a coarser one, and with less to spare."""
     request = _completed(sizes, request)
     most_dofs, most_work = COMFORTABLE[sizes.dim]
-    shifts = range(_doublings(sizes, request, comm) + 1)
-    levels = request.levels or LEVELS
-    choices = [(levels, shift, 2) for shift in shifts]
-    choices += [(request.levels or LEVELS - 1, shifts[-1], beyond) for beyond in (2, 1)]
-    if request.cells or request.h or request.steps:
-        choices = [(levels, 0, 2), (levels, 0, 1)]
-    for choice in choices:
+    is_listed = request.cells or request.h or request.steps
+    choices = [(request.levels or LEVELS, 0, beyond) for beyond in (2, 1)]
+    for choice in choices if is_listed else _choices(sizes, request, comm):
         plan = _plan(sizes, request, *choice)
         finest = plan.every_run[-1]
-        if finest.mesh.dofs <= most_dofs and finest.mesh.dofs * finest.steps <= most_work:
+        if (excess := max(finest.mesh.dofs / most_dofs, finest.mesh.dofs * finest.steps / most_work)) <= 1:
             break
+    if excess > 30 and not (is_listed or request.levels or request.names_reference):
+        raise InputError(
+            f"the study would need a run with {finest}, which may take hours. Start from a coarser case with"
+            " --set, list the sizes with --cells, --h and --steps, or give --levels to run it all the same"
+        )
     if plan.reference and len(plan.runs) > MOST_RUNS:
         raise InputError(f"--vary: {len(plan.runs)} runs are too many at once; list at most {MOST_RUNS}")
     dofs = [run.mesh.dofs for run in plan.every_run]
@@ -93,13 +98,11 @@ def make_plan(sizes: Sizes, request: Request, comm: MPI.Comm) -> Plan:
 def _completed(sizes: Sizes, request: Request) -> Request:
     meshes, exact = request.cells or request.h, sizes.problem.exact
     has_exact = any(getattr(exact, name.split("_")[0]) is not None for name in ERRORS)
-    references = (request.reference_cells, request.reference_h, request.reference_steps)
-    names_reference = any(value is not None for value in references)
     many_meshes, many_steps = (np.size(listed or ()) > 1 for listed in (meshes, request.steps))
     only_h = (sizes.timeless or many_meshes or request.steps) and not many_steps
     only_k = many_steps or meshes
     vary = request.vary or ("h" if only_h else "k" if only_k and not many_meshes else "both")
-    against = request.against or ("exact" if has_exact and not names_reference else "finer")
+    against = request.against or ("exact" if has_exact and not request.names_reference else "finer")
     faults = {
         f"--vary: must be one of {', '.join(VARIED)}, not {vary!r}": vary not in VARIED,
         f"--against: must be exact or finer, not {against!r}": against not in ("exact", "finer"),
@@ -107,10 +110,11 @@ def _completed(sizes: Sizes, request: Request) -> Request:
             against == "exact" and not has_exact
         ),
         "--against exact: needs no reference run; remove the --reference flags": (
-            against == "exact" and names_reference
+            against == "exact" and request.names_reference
         ),
         "--cells and --h: both list the meshes; give one of them": request.cells and request.h,
-        "--reference-cells and --reference-h: give one of them": None not in references[:2],
+        "--reference-cells and --reference-h: give one of them": request.reference_cells
+        and request.reference_h,
         "--vary k: keeps one mesh; list one, or give --vary both": vary == "k" and many_meshes,
         "--vary h: keeps one number of steps; list one, or give --vary both": vary == "h" and many_steps,
         "--levels: has no effect beside a list of sizes; remove one of them": (
@@ -127,17 +131,20 @@ def _completed(sizes: Sizes, request: Request) -> Request:
     return replace(request, vary=vary, against=against)
 
 
-def _doublings(sizes: Sizes, request: Request, comm: MPI.Comm) -> int:
-    """How many levels below the case's own size the study may start."""
-    limits, time = [], sizes.problem.time
-    if request.vary != "k":
-        limits.append(sizes.mesh_doublings)
+def _choices(sizes: Sizes, request: Request, comm: MPI.Comm) -> Iterator[tuple[int, int, int]]:
+    """Arguments for `_plan`, the best first. Rounded cell counts come last, as they move a part's ends."""
+    levels, fewer = request.levels or LEVELS, request.levels or LEVELS - 1
+    yield levels, 0, 2
+    time, in_time = sizes.problem.time, 64
     if request.vary != "h":
         explicit = time.lagged or sizes.problem.material.flow
         stable = (check(sizes.case, comm)["stable_step"] if explicit else None) or np.inf
         fewest = max(2.0, time.end / stable * 2)
-        limits.append(0 if time.times else int(np.log2(max(sizes.steps / fewest, 1))))
-    return min(limits)
+        in_time = 0 if time.times else int(np.log2(max(sizes.steps / fewest, 1)))
+    for evenly in (True, False):
+        most = in_time if request.vary == "k" else min(in_time, sizes.mesh_doublings(evenly))
+        yield from ((levels, shift, 2) for shift in range(1, most + 1))
+        yield from ((fewer, most, beyond) for beyond in (2, 1))
 
 
 def _plan(sizes: Sizes, request: Request, levels: int, shift: int, beyond: int) -> Plan:
@@ -153,7 +160,7 @@ def _plan(sizes: Sizes, request: Request, levels: int, shift: int, beyond: int) 
     def mesh_at(level: int) -> MeshSize:
         """Past the end of a list, h goes on halving."""
         if not (given := cells or hs):
-            return sizes.halved(level - shift if in_h else 0)
+            return sizes.halved(level, shift * in_h)
         last, factor = given[min(level, len(given) - 1)], 2 ** max(level - len(given) + 1, 0)
         if cells:
             first = sizes.with_cells(int(last), "--cells").changes["mesh.cells"]

@@ -19,7 +19,7 @@ from vhi.studies.launch import cores, launch, local_launcher
 from vhi.studies.report import Output, Row, claim_folder, counts
 from vhi.studies.scaling_report import Scaling
 from vhi.studies.sizes import Sizes
-from vhi.studies.slurm import SUBMIT, directives, slurm_launcher, write_scripts
+from vhi.studies.slurm import SUBMIT, directives, require_plain_path, slurm_launcher, write_scripts
 from vhi.timing import PHASES
 
 MODES = ("strong", "weak", "both")
@@ -60,6 +60,8 @@ def scale(
         return _collected(Path(collect or "."))
     ranks = counts("--ranks", [2**n for n in range(cores().bit_length())] if ranks is None else ranks)
     program, extra = (slurm_launcher if slurm else local_launcher)(launcher), directives(sbatch)
+    if slurm and output is not None:
+        require_plain_path(Path(output))
     sizes = Sizes(as_case(case), MPI.COMM_SELF)
     files.require_case_file(sizes.case)
     name, notes = sizes.case.name, list(sizes.notes)
@@ -144,7 +146,9 @@ def _collected(folder: Path) -> Scaling:
             for mode in job.modes:
                 rows[mode].append({"mode": mode} | _row(summary, rows[mode]))
     if not (measured := rows["strong"] + rows["weak"]):
-        raise InputError(f"{folder}: no run has ended yet. Run `sh {folder / SUBMIT}`, and wait", *notes)
+        raise InputError(
+            f"{folder}: no run has ended yet; submit the jobs with its {SUBMIT}, and wait", *notes
+        )
     title = f"{name}: seconds by phase, solved by {' and '.join(sorted({row['solver'] for row in measured}))}"
     report = Scaling(title, {}, measured, list(dict.fromkeys(notes)), folder)
     report._save()

@@ -58,30 +58,31 @@ class Sizes:
     def dim(self) -> int:
         return dimension(self.source) or self._measured[0]
 
-    def halved(self, times: int) -> MeshSize:
-        """The mesh with h halved so many times; a negative number, down to -`mesh_doublings`, doubles it."""
-        source, refine = self.source, self.source.refine + times
-        if isinstance(source, Box) and not (source.refine and refine >= 0):
-            return self.box([round(count * 2.0**refine) for count in source.cells])
+    def halved(self, times: int, doubled_first: int = 0) -> MeshSize:
+        """The mesh with h halved so many times, after at most `mesh_doublings` doublings."""
+        source, start = self.source, self.source.refine - doubled_first
+        refine = start + times
+        if isinstance(source, Box) and (start < 0 or not source.refine):
+            return self.box([round(count * 2.0**start) * 2**times for count in source.cells])
         if isinstance(source, Box):
             label = f"{self.box(source.cells).label}, refine = {refine}"
             return MeshSize({"mesh.refine": refine}, label, self.box(source.cells, 2**refine).dofs)
-        changes: dict[str, Any] = {"mesh.refine": max(refine, 0)}
-        if refine < 0:
-            assert isinstance(source, MeshFile) and source.h
-            changes["mesh.h"] = source.h * 2**-refine
-        label = ", ".join(f"{key.removeprefix('mesh.')} = {value:g}" for key, value in changes.items())
-        return MeshSize(changes, label, self._measured[1] * 2.0 ** (self.dim * times))
+        dofs = self._measured[1] * 2.0 ** (self.dim * (times - doubled_first))
+        if isinstance(source, MeshFile) and source.h:
+            h = source.h * 2 ** max(-refine, 0)
+            label = f"h = {h:g}" + f", refine = {refine}" * (refine > 0)
+            return MeshSize({"mesh.h": h, "mesh.refine": max(refine, 0)}, label, dofs)
+        return MeshSize({"mesh.refine": refine}, f"refine = {refine}", dofs)
 
-    @property
-    def mesh_doublings(self) -> int:
-        """How often h can double and leave a mesh worth solving on."""
+    def mesh_doublings(self, evenly: bool) -> int:
+        """How often h can double and leave a mesh worth solving on. `evenly` rounds no count of cells."""
         source, times = self.source, 0
         if isinstance(source, Box):
-            while all(count % 2 ** (times + 1) == 0 and count >= 2 ** (times + 2) for count in source.cells):
-                times += 1
+            coarser = np.array(source.cells) / 2
+            while coarser.min() >= 1.5 and not (evenly and (coarser % 1).any()):
+                times, coarser = times + 1, coarser / 2
         elif isinstance(source, MeshFile) and source.h:
-            while self.halved(-source.refine - times - 1).dofs >= 100 * self.dim:
+            while self.halved(0, source.refine + times + 1).dofs >= 100 * self.dim:
                 times += 1
         return source.refine + times
 

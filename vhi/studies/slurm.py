@@ -34,6 +34,13 @@ def directives(options: Sequence[str]) -> list[str]:
     return lines
 
 
+def require_plain_path(folder: Path) -> None:
+    if {"%", "\\"} & set(str(folder.resolve())):
+        raise InputError(
+            f"{folder.resolve()}: Slurm reads % and \\ in a log's path as patterns; give -o another folder"
+        )
+
+
 def write_scripts(folder: Path, name: str, jobs: list[Job], launcher: list[str], extra: list[str]) -> None:
     runs, label = (folder / RUNS).resolve(), re.sub(r"[^A-Za-z0-9_.-]+", "-", name)[:40]
     start = ["set -eu", f"cd {shlex.quote(str(runs))}"]

@@ -79,7 +79,8 @@ class Workload:
             1e-11 * self.contact_unknowns**3 + 2e-8 * self.contact_unknowns**2
         )
         direct = self.factors * (2 * self.factor_seconds + solves) / np.sqrt(self.ranks) + self.steps * dense
-        return direct < (self.steps + 1) * (1.5e-5 if self.dim == 2 else 2.5e-5) * self.unknowns / self.ranks
+        iterative = 0.02 + (1.5e-5 if self.dim == 2 else 2.5e-5) * self.unknowns / self.ranks
+        return direct < (self.steps + 1) * iterative
 
 
 def choose(requested: str, laws: Laws, work: Workload, general: bool) -> str:

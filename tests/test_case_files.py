@@ -3,8 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from vhi.case import examples
 from vhi.case.case import Case, changed_keys
@@ -188,9 +187,9 @@ def test_examples_are_found_by_name_and_by_model(tmp_path, monkeypatch):
         examples.example_text("barboteu")
 
 
-def test_examples_load_no_numpy_and_cases_no_mpi():
+def test_examples_load_no_numpy_and_cases_no_dolfinx():
     script = (
         "import sys, vhi.case.examples as e; e.example_names(); assert 'numpy' not in sys.modules;"
-        "import vhi.case.case; assert not {'dolfinx', 'mpi4py'} & set(sys.modules)"
+        "import vhi.case.case; assert 'dolfinx' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

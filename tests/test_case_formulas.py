@@ -4,8 +4,7 @@ import warnings
 import numpy as np
 import pytest
 import ufl
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from vhi.case.formula import ParsedFormula
 from vhi.case.formula_where import FormulaTest

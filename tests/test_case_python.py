@@ -1,3 +1,4 @@
+import math
 from dataclasses import dataclass
 
 from mpi4py import MPI
@@ -101,6 +102,14 @@ def test_a_model_of_ones_own_decides_which_keys_are_read():
         ({"body_force": lambda x: x}, r"must take \(x, t\)"),
         ({"body_force": ufl.as_vector([1, 2, 3])}, "needs 2 components"),
         ({"body_force": ufl.as_ufl(1.0)}, "must be a vector"),
+        ({"body_force": lambda x, t: (0, 0, t)}, "needs 2 components"),
+        ({"body_force": lambda x, t: t}, "must be a vector"),
+        ({"body_force": lambda x, t: (0, math.sin(2 * t))}, "reads t as a number"),
+        ({"body_force": [0, lambda x, t: np.interp(float(t), [0, 1], [0, 1])]}, "reads t as a number"),
+        ({"body_force": lambda x, t: (0, np.sin(x[0]))}, "body_force: the function fails.*ufl.sin"),
+        ({"body_force": lambda x, t: (0, min(t, 1))}, "body_force: the function fails"),
+        ({"body_force": lambda x, t: None}, "body_force: the function fails"),
+        ({"boundary": [{"on": "top", "normal": Spring(1, lambda x, t: math.exp(t))}]}, "gap: .*reads t"),
         ({"boundary": [{"on": "top", "normal": vhi.Signorini}]}, "give an instance"),
         ({"boundary": [{"on": "top", "normal": object()}]}, "methods pressure and resolvent"),
         ({"boundary": [{"on": "top", "normal": Spring(1, gap="x")}]}, "only the shipped laws read formulas"),
@@ -109,3 +118,32 @@ def test_a_model_of_ones_own_decides_which_keys_are_read():
 def test_a_wrong_object_is_refused_with_the_fix(changes, message):
     with pytest.raises(vhi.InputError, match=message):
         case(**changes).problem()
+
+
+def test_a_function_is_taken_only_on_the_mesh_that_is_solved_on():
+    def force(mesh):
+        return dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("P", 1, (2,))))
+
+    mesh, quads = (
+        square(),
+        dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 2, 2, dolfinx.mesh.CellType.quadrilateral),
+    )
+    own = force(mesh)
+    built = case(mesh={"mesh": mesh}, body_force=lambda x, t: ufl.sin(t) * x[0] * ufl.div(own) * own)
+    assert built.problem().mesh.mesh is mesh
+    for changes in (
+        {"mesh.refine": 1},
+        {"adapt.tolerance": 0.1},
+        {"mesh": square(), "body_force": own},
+        {"mesh": case()["mesh"], "body_force": lambda x, t: t * own},
+        {"mesh": quads, "body_force": force(quads)},
+    ):
+        with pytest.raises(vhi.InputError, match="body_force: holds a Function"):
+            built.replace(changes).problem()
+
+
+def test_a_copy_takes_keywords_and_a_case_takes_nothing_else():
+    changed = case().replace({"mesh.cells.0": 8}, title="fine", material=None)
+    assert (changed["mesh.cells"], changed["title"], "material" in changed) == ([8, 2], "fine", False)
+    with pytest.raises(vhi.InputError, match=r"Case\.load"):
+        Case("hertz")

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Never, Self
 
 from vhi.case import dotted, text
 from vhi.case.examples import example_names, example_text, examples_folder
@@ -32,7 +32,9 @@ class Case:
     source: str  #: what messages call the case
     folder: Path  #: what its paths are relative to
 
-    def __init__(self, /, **keys: Any):
+    def __init__(self, /, *unnamed: Never, **keys: Any):
+        if unnamed:
+            raise InputError("Case takes keywords; use Case.load(name) for a file, Case(**keys) for a dict")
         self.name, self.source, self.folder = "case", "case", Path.cwd()
         self._keys: dict[str, Any] = copied(keys)
         self._list_entries()
@@ -104,10 +106,10 @@ class Case:
         except KeyError:
             return default
 
-    def replace(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with these dotted keys changed, in order. None removes a key."""
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
+        """A copy with these dotted keys, and then these top-level ones, changed. None removes a key."""
         case = self._of(self._keys, self.name, self.source, self.folder)
-        for key, value in changes.items():
+        for key, value in [*(changes or {}).items(), *keys.items()]:
             case[key] = value
         return case
 

@@ -94,16 +94,14 @@ class ListOf:
         return [reading.read(self.item, item, child(path, i)) for i, item in enumerate(written)]
 
 
-def _from_python(written: Any, rank: int) -> bool:
-    """Whether it is a UFL expression of this rank, or a function (x, t) that will return one."""
-    if isinstance(written, ufl.core.expr.Expr):
-        if len(written.ufl_shape) != rank:
-            wanted = ("a scalar", "a vector", "a matrix")[rank]
-            raise InputError(f"must be {wanted}, not a UFL expression of shape {written.ufl_shape}")
-        return True
-    if callable(written):
+def _from_python(reading: Reading, written: Any, path: str, rank: int) -> bool:
+    """Whether it is a UFL expression, or a function (x, t) that will return one."""
+    if not callable(written):
+        return False
+    if not isinstance(written, ufl.core.expr.Expr):
         _check_arguments(written, "x", "t")
-    return callable(written)
+    reading.from_python[path] = written, rank
+    return True
 
 
 def _check_arguments(function: Any, *names: str) -> None:
@@ -121,7 +119,7 @@ def value(reading: Reading, written: Any, path: str) -> Any:
     if isinstance(written, ParsedFormula):
         reading.formulas[path] = written
         return written if written.variables else written.root.value + 0.0
-    if _from_python(written, rank=0):
+    if _from_python(reading, written, path, rank=0):
         return written
     if isinstance(written, bool) or not isinstance(written, Real):
         raise InputError(f"must be a number or a formula in quotes, not {shown(written)}")
@@ -140,18 +138,14 @@ def points(reading: Reading, written: Any, path: str) -> list[list[float]]:
 
 
 def vector(reading: Reading, written: Any, path: str) -> Any:
-    if not _from_python(written, rank=1):
+    if not _from_python(reading, written, path, rank=1):
         written = ListOf(value, 'one value for each axis, such as [0, "-2*t"]')(reading, written, path)
         reading.shapes[path] = (len(written),)
-    elif isinstance(written, ufl.core.expr.Expr):
-        reading.shapes[path] = written.ufl_shape
     return written
 
 
 def symmetric_matrix(reading: Reading, written: Any, path: str) -> Any:
-    if _from_python(written, rank=2):
-        if isinstance(written, ufl.core.expr.Expr):
-            reading.shapes[path] = written.ufl_shape
+    if _from_python(reading, written, path, rank=2):
         return written
     example = "rows, such as [[1, 0], [0, 1]]"
     rows = ListOf(ListOf(value, example), example)(reading, written, path)

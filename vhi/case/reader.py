@@ -10,6 +10,7 @@ from vhi.case.materials import MaterialReader, ignored_by
 from vhi.case.reading import FAULTY, Keys, Reading
 from vhi.case.registry import make_model, registered_models
 from vhi.case.spelling import DECIMAL_COMMA
+from vhi.case.trial import try_python_values
 from vhi.errors import InputError
 from vhi.laws.damage import Damage
 from vhi.mesh.sources import Box
@@ -24,6 +25,8 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
     model = _model(reading, keys.get("model"))
     mesh, own_dim = mesh_source(reading, keys.get("mesh", {}))
     dim = own_dim or dim
+    if dim in (2, 3):
+        try_python_values(reading, mesh, dim, "adapt" in keys)
     _check_dimension(reading, dim)
 
     static = model is None or model.starts_in_equilibrium

@@ -37,6 +37,7 @@ class Reading:
     # What can be judged only once the dimension is known.
     formulas: dict[str, ParsedFormula] = field(default_factory=dict)
     shapes: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    from_python: dict[str, tuple[Any, int]] = field(default_factory=dict)  # with the rank that each must have
 
     def fault(self, path: str, message: str) -> Any:
         self.faults.append(f"{self.source}: {path}: {message}")

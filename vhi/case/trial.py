@@ -1,0 +1,68 @@
+"""UFL expressions and functions (x, t) from Python, tried on symbols before anything is compiled."""
+
+from typing import Any
+
+import ufl
+from ufl.algorithms import extract_coefficients
+
+from vhi.case.reading import Reading
+from vhi.errors import InputError
+from vhi.mesh.sources import MeshSource, UserMesh
+from vhi.values import Expr, as_ufl
+
+_WRITE_UFL = (
+    "x and t are UFL symbols, so write it with ufl.sin, ufl.conditional and the like,"
+    " or give a formula in quotes"
+)
+
+
+class _Time(ufl.Constant):
+    """Notices being read as a number, as by math.sin, which would freeze a load at t = 0."""
+
+    was_read = False
+
+    def evaluate(self, *arguments: Any) -> float:
+        self.was_read = True
+        return 1.0
+
+
+def try_python_values(reading: Reading, source: MeshSource, dim: int, adapts: bool) -> None:
+    if not reading.from_python:
+        return
+    from basix.ufl import element
+
+    symbols = ufl.Mesh(element("P", "triangle" if dim == 2 else "tetrahedron", 1, shape=(dim,)))
+    kept = None if adapts else _kept_domain(source, dim)
+    for path, (written, rank) in reading.from_python.items():
+        with reading.at(path):
+            expression = _expression(written, kept or symbols)
+            if len(shape := expression.ufl_shape) != rank:
+                wanted = ("a scalar", "a vector", "a matrix")[rank]
+                raise InputError(f"must be {wanted}, not a UFL expression of shape {shape}")
+            reading.shapes[path] = shape
+            if any(f.ufl_function_space().ufl_domain() != kept for f in extract_coefficients(expression)):
+                raise InputError(
+                    "holds a Function that is not on the mesh of the run; give its mesh, of linear simplices,"
+                    " as `mesh` with no `refine` or [adapt], or write lambda x, t: ..."
+                )
+
+
+def _kept_domain(source: MeshSource, dim: int) -> ufl.Mesh | None:
+    """That of the user's mesh, unless the run solves on a refined or converted copy."""
+    if not isinstance(source, UserMesh) or source.refine:
+        return None
+    domain = source.mesh.ufl_domain()
+    return domain if domain.is_piecewise_linear_simplex_domain() and source.mesh.geometry.dim == dim else None
+
+
+def _expression(written: Any, domain: ufl.Mesh) -> Expr:
+    if isinstance(written, ufl.core.expr.Expr):
+        return written
+    t = _Time(domain)
+    try:
+        expression = as_ufl(written, ufl.SpatialCoordinate(domain), t)
+    except Exception as error:
+        raise InputError(f"the function fails ({type(error).__name__}: {error}); {_WRITE_UFL}") from error
+    if t.was_read:
+        raise InputError(f"the function reads t as a number, which would never change; {_WRITE_UFL}")
+    return expression

@@ -1,5 +1,6 @@
 import math
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 from mpi4py import MPI
 
@@ -37,6 +38,18 @@ class Spring:
     def resolvent(self, s, step):
         slope = np.where(s > 0, 1 / (1 + step * self.stiffness), 1)
         return slope * s, slope
+
+
+class Mismatched(Spring):
+    def pressure(self, r):
+        return 1.1 * super().pressure(r)
+
+    traction = pressure
+
+
+class WithoutSlope(Spring):
+    def resolvent(self, s, step):
+        return super().resolvent(s, step)[0]
 
 
 def test_numpy_values_and_shipped_objects_are_saved_as_their_keys():
@@ -110,6 +123,9 @@ def test_a_model_of_ones_own_decides_which_keys_are_read():
         ({"body_force": lambda x, t: (0, min(t, 1))}, "body_force: the function fails"),
         ({"body_force": lambda x, t: None}, "body_force: the function fails"),
         ({"boundary": [{"on": "top", "normal": Spring(1, lambda x, t: math.exp(t))}]}, "gap: .*reads t"),
+        ({"boundary": [{"on": "top", "normal": Mismatched(1e12)}]}, r"different laws.*step pressure\(r\)"),
+        ({"boundary": [{"on": "top", "friction": Mismatched(1e-6)}]}, r"different laws.*step traction\(r\)"),
+        ({"boundary": [{"on": "top", "normal": WithoutSlope(1)}]}, "must return two arrays"),
         ({"boundary": [{"on": "top", "normal": vhi.Signorini}]}, "give an instance"),
         ({"boundary": [{"on": "top", "normal": object()}]}, "methods pressure and resolvent"),
         ({"boundary": [{"on": "top", "normal": Spring(1, gap="x")}]}, "only the shipped laws read formulas"),
@@ -140,6 +156,25 @@ def test_a_function_is_taken_only_on_the_mesh_that_is_solved_on():
     ):
         with pytest.raises(vhi.InputError, match="body_force: holds a Function"):
             built.replace(changes).problem()
+
+
+@pytest.mark.parametrize("size", [1e-6, 1.0, 1e12])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        vhi.Compliance(1, 1.5),
+        vhi.Compliance(1, 0.5, cap=0.1),
+        vhi.Graph([[0, 0], [1e-3, 2], [2e-3, 1], [1, 1]]),
+    ],
+)
+def test_a_sound_law_of_ones_own_passes_in_any_units(shape, size):
+    curve = shape.response().curve
+    law = SimpleNamespace(
+        pressure=lambda r: size * curve.ufl(r),
+        resolvent=lambda s, step: curve.resolvent(s, size * step),
+        steepest_fall=size * curve.fall,
+    )
+    assert case(boundary=[{"on": "top", "normal": law}]).problem().boundaries[0].normal is law
 
 
 def test_a_copy_takes_keywords_and_a_case_takes_nothing_else():

@@ -1,7 +1,9 @@
-"""UFL expressions and functions (x, t) from Python, tried on symbols before anything is compiled."""
+"""What comes from Python, tried before anything is compiled: UFL, functions (x, t) and contact laws."""
 
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import ufl
 from ufl.algorithms import extract_coefficients
 
@@ -66,3 +68,30 @@ def _expression(written: Any, domain: ufl.Mesh) -> Expr:
     if t.was_read:
         raise InputError(f"the function reads t as a number, which would never change; {_WRITE_UFL}")
     return expression
+
+
+def try_resolvent(law: Any, method: str) -> None:
+    """The solvers see only the resolvent: if it is not that of `method`, they solve another law unnoticed.
+
+    The law's scale is not known. It is tried over many decades, and must fail on most of them.
+    """
+    r = np.logspace(-9, 3, 13)
+    p = np.zeros_like(r)
+    for i, at in enumerate(r):
+        with suppress(TypeError, ArithmeticError, ValueError):  # it has no value there, or none as a number
+            p[i] = float(getattr(law, method)(ufl.as_ufl(float(at))))
+    limit = getattr(law, "limit", None)
+    acts = np.isfinite(p) & (p > 0) & (limit is None or r <= limit)
+    if not acts.any():
+        return
+    r, p = r[acts], p[acts]
+    step = 0.5 / np.maximum(p / r, getattr(law, "steepest_fall", 0.0))
+    with np.errstate(all="ignore"):
+        found = law.resolvent(r + step * p, step)
+    if not isinstance(found, tuple | list) or [np.shape(part) for part in found] != [r.shape] * 2:
+        raise InputError("its resolvent must return two arrays like s: the solution r, and dr/ds")
+    if np.mean(np.abs(found[0] - r) <= 1e-3 * step * p + 1e-12 * r) < 0.5:
+        raise InputError(
+            "its two methods state different laws; resolvent(s, step) must give the r with"
+            f" r + step {method}(r) = s"
+        )

@@ -55,12 +55,14 @@ def test_help_and_examples_load_nothing_heavy(arguments):
     assert not any(name in ended.stderr for name in ("dolfinx", "petsc4py", "mpi4py", "numpy"))
 
 
-def test_a_reader_that_stops_early_causes_no_traceback():
+def test_a_reader_that_stops_early_causes_no_traceback_and_ends_no_run(case):
     reader, writer = os.pipe()
     os.close(reader)
     ended = subprocess.run(processes.command("-m", "vhi", "examples"), stdout=writer, stderr=subprocess.PIPE)
+    run = subprocess.run(processes.command("-m", "vhi", "run", case), stdout=writer, stderr=writer)
     os.close(writer)
     assert (ended.returncode, ended.stderr) == (0, b"")
+    assert run.returncode == 0 and vhi.Result.load("results/input").status == "completed"
 
 
 def test_a_wrong_option_is_reported_once_on_two_ranks():

@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import signal
 import sys
 import time
 import warnings
@@ -24,6 +25,8 @@ def main(model: type | None = None, arguments: Sequence[str] | None = None) -> N
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # PETSc would abort on a closed pipe. With the signal blocked, the write fails and the run goes on.
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGPIPE})
     _print_warnings_plainly()
     try:
         options = _parse(_parser() if model is None else _model_parser(model), arguments)

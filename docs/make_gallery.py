@@ -19,24 +19,34 @@ HEAD = """# Gallery
 
 Run any of these with `vhi run NAME`; `vhi examples NAME` prints its case file.
 [The published problems](problems.md) gives the sources.
-Each picture shows the last time: the stress, the contact tractions and, where there is any, the damage.
+Each picture shows the last time: the stress and, where there are any, the damage and the contact tractions.
 `python docs/make_gallery.py` makes this page from the examples, and takes names to draw only some.
 """
 
 
+def panel(result: vhi.Result, name: str) -> Image.Image:
+    figure = result.plot(name)
+    figure.suptitle("")  # the page gives the title
+    if name == "contact":
+        figure.set_size_inches(13, 3.6)  # as wide as the two bodies above it
+    figure.savefig(data := BytesIO(), format="png", dpi=100, bbox_inches="tight")
+    return Image.open(data)
+
+
 def picture(result: vhi.Result) -> Image.Image:
-    """The overview, with the damage beside it."""
-    figures = [result.plot(name) for name in ("overview", "damage") if name in ("overview", *result.fields)]
-    panels = []
-    for figure in figures:
-        figure.suptitle("")  # the page gives the title
-        figure.savefig(data := BytesIO(), format="png", dpi=100, bbox_inches="tight")
-        panels.append(Image.open(data))
-    size = sum(panel.width for panel in panels), max(panel.height for panel in panels)
-    whole, left = Image.new("RGB", size, "white"), 0
-    for panel in panels:
-        whole.paste(panel, (left, 0))
-        left += panel.width
+    """The overview or, with damage, the stress beside the damage, above any contact tractions."""
+    if "damage" not in result.fields:
+        return panel(result, "overview")
+    stress, damage = panel(result, "von_mises"), panel(result, "damage")
+    width, height = stress.width + damage.width, max(stress.height, damage.height)
+    placed = [(stress, 0, 0), (damage, stress.width, 0)]
+    if any(result.contact.get("pressure", ())):
+        contact = panel(result, "contact")
+        placed.append((contact, max(width - contact.width, 0) // 2, height))
+        width, height = max(width, contact.width), height + contact.height
+    whole = Image.new("RGB", (width, height), "white")
+    for image, left, top in placed:
+        whole.paste(image, (left, top))
     return whole
 
 

@@ -7,8 +7,10 @@ import pytest
 from PIL import Image
 from test_results_samples import contact, frame, in_memory, summary, write_run
 
+from vhi.case.case import Case
 from vhi.errors import InputError, VhiWarning
 from vhi.laws.normal import Bilateral, Damped, Graph, Signorini
+from vhi.results.canvas import Animation
 from vhi.results.figures import save_overview
 from vhi.results.figures_body import Body, Look, magnification
 from vhi.results.figures_contact import along_part, rows, vectors
@@ -38,6 +40,7 @@ def test_small_displacements_are_magnified_until_they_show(size):
 def test_the_body_is_drawn_with_the_factor_that_it_states():
     for size, factor, words in (
         (1e-3, 50, "\N{MULTIPLICATION SIGN} 50"),
+        (1e-11, 5e9, r"$5 \cdot 10^{9}$"),
         (0.1, 1, "true scale"),
         (0, 1, "true"),
     ):
@@ -67,6 +70,13 @@ def test_each_contact_node_is_marked_by_its_status():
             drawn[status], np.c_[table["x"], table["pressure"]][table["status"] == status]
         )
     np.testing.assert_array_equal(drawn["friction along x"][:, 1], table["friction_x"])
+
+
+def test_a_fixed_node_is_given_no_pressure():
+    table = contact()
+    table["status"][0] = "fixed"
+    drawn = lines(Result(summary(), {}, table, None).plot("contact").axes[0])
+    assert "fixed" not in drawn and np.isnan(drawn["pressure"][0, 1])
 
 
 def test_a_part_that_turns_back_is_followed_along_its_length():
@@ -124,11 +134,47 @@ def test_an_animation_has_a_bounded_number_of_frames(tmp_path):
     assert Image.open(BytesIO(Result.load(tmp_path).animate(frames=3).gif)).n_frames == 3
 
 
+def test_an_animation_keeps_the_rare_colours_of_its_colour_bar():
+    picture = in_memory().plot()
+    true, kept = (
+        np.asarray(Image.open(BytesIO(data)).convert("RGB"), int)
+        for data in (picture.png(90), Animation([picture], 1).gif)
+    )
+    assert np.abs(kept - true).max() < 20
+
+
 def test_the_overview_makes_do_with_what_there_is(tmp_path):
     for table, final, label in (contact(), None, "traction"), ({}, frame(0), "y"), ({}, None, "energy"):
         result = Result(summary(), {}, table, final)
         assert result.plot("overview").axes[0].get_ylabel() == label
         assert save_overview(result, tmp_path / "o.png").read_bytes().startswith(b"\x89PNG")
+
+
+def law_axes(normal, penetration, pressure):
+    table = contact(2, len(pressure) - 1) | {
+        "penetration": np.array(penetration),
+        "pressure": np.array(pressure),
+    }
+    table |= {"at_limit": np.ones(len(pressure)), "boundary": np.zeros(len(pressure), int)}
+    case = Case(
+        model="elastic",
+        mesh={"size": [2, 1], "cells": [4, 4]},
+        material={"elasticity": {"lambda": 1, "mu": 1}},
+        boundary=[{"on": "bottom", "normal": normal}],
+    )
+    return Result(summary(), {}, table, None, case=case).plot("law").axes[0]
+
+
+def test_round_off_on_a_rigid_obstacle_is_not_drawn_as_penetration():
+    axes = law_axes(Signorini(), [0, 1e-22, -2e-22], [1.0, 2, 3])
+    assert np.ptp(axes.get_xlim()) > 1e-7 and "at the rigid limit" not in lines(axes)
+
+
+def test_a_graph_that_the_rigid_reactions_dwarf_is_magnified():
+    law = Graph([[0, 0], [0.05, 10], [0.1, 7]], limit=0.1)
+    (inset,) = law_axes(law, [0.1] * 3, [20.0, 100, 250]).child_axes
+    assert 10 < inset.get_ylim()[1] < 15
+    assert not law_axes(law, [0.1] * 3, [8.0, 10, 25]).child_axes
 
 
 def test_the_laws_come_from_the_saved_case(tmp_path):

@@ -59,9 +59,9 @@ class Animation:
     """A looping GIF that shows itself in Jupyter."""
 
     def __init__(self, pictures: Iterable[Picture], seconds: float):
-        first, *rest = (
-            Image.open(BytesIO(picture.png(90))).convert("RGB").quantize() for picture in pictures
-        )
+        # The default palette goes to the commonest colours, which leaves bands in the colour bar.
+        images = (Image.open(BytesIO(picture.png(90))).convert("RGB") for picture in pictures)
+        first, *rest = (image.quantize(method=Image.Quantize.MAXCOVERAGE) for image in images)
         data = BytesIO()
         pause = min(max(1000 * seconds / (1 + len(rest)), 20), 500)
         first.save(

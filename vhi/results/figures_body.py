@@ -106,6 +106,14 @@ def _rounded(wanted: float) -> float:
     return float(decade * max(lead for lead in (1, 2, 5) if lead == 1 or lead * decade <= wanted))
 
 
+def _scale_in_words(scale: float) -> str:
+    if scale == 1:
+        return "true scale"
+    lead, _, power = f"{scale:,g}".partition("e")
+    factor = rf"${lead} \cdot 10^{{{int(power)}}}$" if power else lead
+    return f"displacement \N{MULTIPLICATION SIGN} {factor}"
+
+
 class Body:
     """Draws any of the given frames, all with the same limits, colours and magnification."""
 
@@ -166,8 +174,7 @@ class Body:
         if look.field == "mesh":
             axes.set_title(f"{len(moved):,} nodes, {len(self._cells):,} cells", fontsize="medium")
             return
-        scale = "true scale" if self._scale == 1 else f"displacement \N{MULTIPLICATION SIGN} {self._scale:,g}"
-        axes.set_title(f"t = {frame.time:.4g}, {scale}", fontsize="medium")
+        axes.set_title(f"t = {frame.time:.4g}, {_scale_in_words(self._scale)}", fontsize="medium")
         colour_bar(axes, self._colours, look.label(frame))
 
     def _draw_flat(self, area: Area, moved: np.ndarray, values: np.ndarray, nodal: bool) -> Any:

@@ -49,6 +49,11 @@ def vectors(table: Table, prefix: str = "") -> np.ndarray:
     return np.column_stack([table[prefix + axis] for axis in "xyz" if prefix + axis in table])
 
 
+def round_off(table: Table) -> float:
+    """A penetration below this is zero to the solver."""
+    return float(max(1e-6 * np.abs(table["penetration"]).max(), 1e-12 * np.abs(vectors(table)).max()))
+
+
 def name_part(axes: Axes, entry: int, count: int) -> None:
     if count > 1:
         axes.set_title(f"boundary {entry}", fontsize="medium")
@@ -58,12 +63,13 @@ def mark_nodes(axes: Axes, table: Table, *coordinates: np.ndarray, size: float |
     """A marker for each node, by its status, on a halo if it is at a rigid limit."""
     size = size or float(np.clip(45 / np.sqrt(len(table["status"])), 2.5, 5.5))
     style: dict[str, Any] = {"linestyle": "none", "rasterized": len(table["status"]) > 5000}
-    held, depths = table["at_limit"] != 0, np.abs(table["penetration"])
-    if (depths[held] > 1e-6 * depths.max()).any():  # a limit of zero says no more than the status does
+    held = table["at_limit"] != 0
+    # A limit of zero says no more than the status does.
+    if (np.abs(table["penetration"][held]) > round_off(table)).any():
         places = (along[held] for along in coordinates)
         axes.plot(*places, marker="o", ms=2 * size, color=ORANGE, mew=0, label="at the rigid limit", **style)
     for status, (marker, colour) in _MARKS.items():
-        if (chosen := table["status"] == status).any():
+        if (chosen := (table["status"] == status) & np.isfinite(coordinates[-1])).any():
             places, face = (along[chosen] for along in coordinates), "white" if status == "open" else colour
             axes.plot(*places, marker=marker, ms=size, color=colour, mfc=face, mew=0.7, label=status, **style)
 
@@ -132,9 +138,10 @@ def _draw_line(area: Area, place: tuple[int, int, int], table: Table) -> Axes:
     gaps = 1 + np.flatnonzero(np.linalg.norm(steps, axis=1) > 1.01 * (table["area"][1:] + table["area"][:-1]))
     tangents = vectors(table, "normal_") @ [[0, 1], [-1, 0]]
     tangents = tangents * (np.sign((tangents[1:] * steps).sum()) or 1)
+    free = table["status"] != "fixed"  # no law acts at the others, so their zeros are no tractions
 
     def curve(on: Axes, values: np.ndarray, **style: Any) -> None:
-        values = np.where(table["status"] == "fixed", np.nan, values)  # no law acts there
+        values = np.where(free, values, np.nan)
         on.plot(
             *(np.insert(np.asarray(column, float), gaps, np.nan) for column in (position, values)), **style
         )
@@ -150,8 +157,8 @@ def _draw_line(area: Area, place: tuple[int, int, int], table: Table) -> Axes:
         curve(
             second, (friction * tangents).sum(axis=1), color=GREEN, linestyle="--", linewidth=1.3, label=label
         )
-    axes.update_datalim([(position[0], 0)])
-    mark_nodes(axes, table, position, table["pressure"])
+    axes.update_datalim([(position[0], 0), (position[-1], 0)])
+    mark_nodes(axes, table, position, np.where(free, table["pressure"], np.nan))
     if (window := _active_window(table, position)) != extent(position):
         axes.set_xlim(window)
     return axes

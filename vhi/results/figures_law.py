@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from vhi.laws.curves import Curve, Polyline
 from vhi.laws.friction import FrictionResponse, friction_response
 from vhi.laws.normal import NormalResponse, normal_response
 from vhi.results.canvas import Area, extent, graph, legend_below
-from vhi.results.figures_contact import mark_nodes, name_part, parts, rows, vectors
+from vhi.results.figures_contact import mark_nodes, name_part, parts, round_off, rows, vectors
 from vhi.results.tables import Table
 from vhi.stepping.problem import Boundary
 
@@ -49,15 +50,28 @@ def normal_graph(law: NormalResponse, r: np.ndarray, p: np.ndarray) -> Line | No
 def _draw_normal(area: Area, place: tuple[int, int, int], table: Table, law: NormalResponse | None) -> None:
     axes = graph(area, place, "penetration", "contact pressure")
     r, p = table["penetration"], table["pressure"]
-    if line := law and normal_graph(law, r, p):
-        axes.plot(*line, label="law", **_LAW)
-    mark_nodes(axes, table, r, p)
+    line = law and normal_graph(law, r, p)
     low, high = extent(np.r_[r, line[0]] if line else r)
-    if law and law.lower == law.upper:  # or round-off would fill the axis
-        reach = max(1e-6 * np.ptp(vectors(table), axis=0).max(), 1.1 * np.abs(r - law.upper).max()) or 1
-        axes.set_xlim(law.upper - reach, law.upper + reach)
+    if law and (law.lower == law.upper or high - low <= round_off(table)):  # or round-off would fill the axis
+        reach = max(1e-6 * np.ptp(vectors(table), axis=0).max(), 1.1 * (high - low)) or 1
+        axes.set_xlim(high - reach, high + reach)
+        line = line and normal_graph(law, np.r_[r, high - reach], p)
     elif law and law.upper > 0 and 0 < high < -low:  # wide open nodes would squeeze the law into a corner
         axes.set_xlim(-0.5 * high, 1.05 * high)
+    if line:
+        axes.plot(*line, label="law", **_LAW)
+    mark_nodes(axes, table, r, p)
+    if law and line and np.isfinite(law.upper) and 0 < (top := line[1][:-1].max()) < p.max() / 5:
+        _magnify(axes, table, line, top)
+
+
+def _magnify(axes: Axes, table: Table, line: Line, top: float) -> None:
+    """An inset up to the pressure `top`, for a graph that the rigid reactions dwarf."""
+    inset = axes.inset_axes((0.1, 0.3, 0.72, 0.65), xlim=axes.get_xlim(), ylim=(-0.08 * top, 1.3 * top))
+    inset.plot(*line, **_LAW)
+    mark_nodes(inset, table, table["penetration"], table["pressure"])
+    inset.tick_params(labelsize="small")
+    inset.locator_params(nbins=4)
 
 
 def _draw_friction(

@@ -71,7 +71,7 @@ class Convergence(Report):
             ends = np.array([x.min(), x.max()])
             axes.loglog(ends, 0.8 * y[drawn][-1] * ends / x[drawn][-1], "--", color=GREY, label="first order")
             ticks = np.unique(x)[:: 1 + len(np.unique(x)) // 6]
-            axes.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])
+            axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
             axes.xaxis.set_minor_formatter(NullFormatter())
             if (rate := self.rows[-1].get(f"{key}_rate")) is not None:
                 axes.set_title(f"last rate {rate:.2f}", fontsize="medium")

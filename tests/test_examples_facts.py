@@ -107,7 +107,7 @@ def the_base_slides_towards_the_clamp_at_the_friction_bound(result):
 
 
 @fact("campo-2.2-stick-slip", cells=[8, 8], steps=300)
-def the_lower_side_rests_at_each_turn_and_the_upper_never_slips(result):
+def the_middle_of_the_lower_side_rests_at_each_turn_and_the_upper_never_slips(result):
     time, moved = result.history["time"][1:], np.diff(result.history["probe0_x"])
     assert abs(moved[(abs(time - 1.35) < 0.15) | (abs(time - 3.35) < 0.15)]).max() < 1e-9
     assert moved.min() < -1e-3 and moved.max() > 1e-3

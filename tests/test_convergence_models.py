@@ -8,6 +8,14 @@ import vhi
 
 every_model = pytest.mark.parametrize("model", SOLUTIONS)
 every_size = pytest.mark.parametrize("size", ["quick", pytest.param("fine", marks=pytest.mark.long)])
+# Five levels take long, so the quick suite refines h and k together on one model.
+every_model_together = pytest.mark.parametrize(
+    ("model", "size"),
+    [
+        ("kelvin_voigt", "quick"),
+        *(pytest.param(model, "fine", marks=pytest.mark.long) for model in SOLUTIONS),
+    ],
+)
 FIRST_ORDER = pytest.approx(1, abs=0.12)
 
 
@@ -39,15 +47,13 @@ def test_errors_and_the_time_estimate_fall_at_first_order_in_k(model, size):
     assert rates == dict.fromkeys(rates, FIRST_ORDER)
 
 
-@every_size
-@every_model
+@every_model_together
 def test_errors_fall_at_first_order_in_h_and_k_together(model, size):
     rates = last_rates(study(model, "both", size), *errors(model))
     assert rates == dict.fromkeys(rates, FIRST_ORDER)
 
 
-@every_size
-@every_model
+@every_model_together
 def test_the_estimate_follows_the_true_error_over_four_refinements(model, size):
     ratios = study(model, "both", size)["effectivity"]
     assert len(ratios) == 5

@@ -7,9 +7,12 @@ from mpi4py import MPI
 import dolfinx
 import gmsh
 import numpy as np
+import processes
 import pytest
 from mesh_checks import MESHES, area, build, on, volume, where
+from run_cases import assert_same_run, small
 
+import vhi
 from vhi.errors import InputError
 from vhi.mesh.locate import shipped_geometries
 from vhi.mesh.pieces import Piece, join_pieces
@@ -126,6 +129,39 @@ def test_a_gmsh_that_does_not_load_says_what_to_install(tmp_path, monkeypatch):
 def test_unusable_cells_are_refused(points, piece, cause):
     with pytest.raises(InputError, match=cause):
         join_pieces(points, [piece])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (
+            "Recombine Surface{1}; Extrude {0, 0, 1} {Surface{1}; Layers{1}; Recombine;}",
+            "hexahedr.*Recombine",
+        ),
+        ("Extrude {0, 0, 1} {Surface{1}; Layers{1}; Recombine;}", "prism.*needs tetrahedra"),
+        ("Extrude {0, 0, 1} {Curve{1};}", "shell"),
+    ],
+    ids=["hexahedra", "prisms", "shell"],
+)
+def test_gmshs_other_cells_are_refused_with_the_way_to_mesh(tmp_path, text, cause):
+    square = 'SetFactory("OpenCASCADE");\nRectangle(1) = {0, 0, 0, 1, 1};\nTransfinite Surface{1};\n'
+    with pytest.raises(InputError, match=cause):
+        build(written(tmp_path / "a.geo", square + text + "\n"))
+
+
+@pytest.mark.long
+def test_a_file_with_fewer_cells_than_ranks_solves_as_on_one(tmp_path):
+    sides = [
+        {"where": "x == 0", "displacement": [0, 0]},
+        {"where": "y == 1", "traction": [0, -250]},
+        {"on": "béton", "normal": {"law": "compliance", "stiffness": 100}},
+    ]
+    mesh = {"file": str(written(tmp_path / "two cells.msh", MSH2))}
+    case = small(changes={"mesh": mesh, "boundary": sides, "time.steps": 2})
+    ended = processes.vhi("run", written(tmp_path / "a.toml", case.to_toml()), "-o", tmp_path / "3", ranks=3)
+    assert ended.returncode == 0, ended.stderr
+    assert vhi.run(case, tmp_path / "1", quiet=True).contact["pressure"].max() > 1
+    assert_same_run(tmp_path / "3", tmp_path / "1")
 
 
 def test_a_concave_quadrilateral_is_split_inside_itself():

@@ -173,6 +173,18 @@ def test_a_damaged_checkpoint_is_never_misread(tmp_path):
                 assert (read.step, read.info, list(read.arrays["u"])) == (7, {"t": 0.5}, [0, 1, 2, 3, 4])
 
 
+def test_a_checkpoint_neither_writes_nor_loads_a_pickle(tmp_path):
+    objects = np.array([{}], object)
+    with pytest.raises(ValueError, match="pickle"):
+        Checkpoint(0, {}, {"u": objects}).write(tmp_path / "c")
+    with zipfile.ZipFile(tmp_path / "c", "w") as archive:
+        archive.writestr("header.json", json.dumps({"format": 1, "step": 0, "info": {}, "arrays": ["u"]}))
+        with archive.open("0.npy", "w") as member:
+            np.save(member, objects)
+    with pytest.raises(OutputError, match=r"damaged.*pickle"):
+        Checkpoint.read(tmp_path / "c")
+
+
 def test_later_formats_are_refused(tmp_path):
     write_run(tmp_path, 1)
     index = tmp_path / "fields.xdmf"

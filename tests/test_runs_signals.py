@@ -33,6 +33,17 @@ def test_a_run_killed_at_random_resumes_on_other_ranks_to_the_same_result(varian
     assert_same_run(folder, tmp_path / "whole")
 
 
+def test_a_run_killed_before_its_first_checkpoint_starts_again(tmp_path):
+    case, folder = small(changes=ENDLESS), tmp_path / "killed"
+    with running("-m", "vhi", "run", written(case, tmp_path), "-o", folder) as process:
+        wait_until(lambda: rows_in(folder) > 8, process)
+    assert not (folder / "checkpoint.npz").exists()
+    case = case.replace({"time.end": 0.25, "time.steps": 6})
+    vhi.run(case, folder, resume=True, quiet=True)
+    vhi.run(case, tmp_path / "whole", quiet=True)
+    assert_same_run(folder, tmp_path / "whole")
+
+
 @long
 @pytest.mark.parametrize("variant", ["adapt", "layer"])
 def test_a_kill_before_any_change_of_the_folder_loses_nothing(variant, tmp_path):
@@ -76,6 +87,8 @@ def test_a_signal_leaves_a_checkpoint_and_the_status_interrupted(number, ranks, 
     case, folder = small(changes=ENDLESS), tmp_path / "stopped"
     with running("-m", "vhi", "run", written(case, tmp_path), "-o", folder, ranks=ranks) as process:
         wait_until(lambda: rows_in(folder) > 3, process)
+        with pytest.raises(vhi.OutputError, match="another run"):
+            vhi.run(case, folder, overwrite=True)
         send(process.pid, number)
         printed = process.communicate(timeout=60)[0]
     assert process.returncode == 128 + number, printed

@@ -61,7 +61,7 @@ def saved_case(folder: Path) -> str | None:
     return next((text for text in texts if text is not None), None)
 
 
-def _new_folder(name: str) -> Path:
+def new_folder(name: str) -> Path:
     stem = re.sub(r"[^\w.+-]+", "-", name).strip("-.")[:60] or "run"
     with reporting("create", _ROOT):
         _ROOT.mkdir(exist_ok=True)
@@ -109,7 +109,7 @@ class ResultFolder:
             raise InputError("--resume needs the folder of the run to continue. Give it with -o DIR.")
         with reporting("create", target := Path(path or _ROOT)):
             absent = [folder.resolve() for folder in (target, *target.parents) if not folder.exists()]
-            self.path = _new_folder(name) if path is None else target
+            self.path = new_folder(name) if path is None else target
             self.path.mkdir(parents=True, exist_ok=True)
             self._brought_lock = not (self.path / _LOCK).exists()
         self._where = self.path.resolve()  # a script may change directory between steps

@@ -184,5 +184,6 @@ class March:
         return [self.stepper, self.clock, *self.records, *([self.estimator] if self.estimator else [])]
 
     def close(self) -> None:
-        for part in (*self.records, self.stepper):
-            part.close()
+        for record in self.records:
+            record.close()
+        self.stepper.close()

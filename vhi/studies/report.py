@@ -11,7 +11,7 @@ import numpy as np
 
 from vhi.errors import InputError
 from vhi.results.files import reporting, write_json
-from vhi.results.folder import _new_folder
+from vhi.results.folder import new_folder
 from vhi.results.tables import write_csv
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def claim_folder(output: Output, name: str, files: Sequence[str], overwrite: boo
     if output is None:
         return None
     if output is NEW_FOLDER:
-        return _new_folder(name)
+        return new_folder(name)
     folder = Path(output)
     with reporting("write in", folder):
         folder.mkdir(parents=True, exist_ok=True)

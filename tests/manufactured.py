@@ -237,27 +237,39 @@ def study(model, vary, size):
     return vhi.study(case, vary=vary, **SIZES[size][vary], quiet=True)
 
 
-def table(vary, columns):
-    def cell(row, name):
-        return f"{row[name]:.2e} ({row[f'{name}_rate']:.2f})" if name in row else ""
+RATES = {
+    "h": {"displacement_h1": "u", "stress_l2": "stress", "estimator_space": "estimate"},
+    "k": {
+        "displacement_h1": "u",
+        "stress_l2": "stress",
+        "velocity_l2": "v",
+        "damage_l2": "z",
+        "estimator_time": "estimate",
+    },
+}
 
-    lines = [["Model", *columns.values()], ["---"] * (1 + len(columns))]
-    lines += [
-        [f"`{m}`", *(cell(study(m, vary, "fine").rows[-1], name) for name in columns)] for m in SOLUTIONS
-    ]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+def rates(model):
+    last = {vary: study(model, vary, "fine").rows[-1] for vary in RATES}
+    return [last[vary].get(f"{name}_rate") for vary in RATES for name in RATES[vary]]
+
+
+def effectivities(model):
+    ratios = study(model, "both", "fine")["effectivity"]
+    return [*ratios, ratios.max() / ratios.min()]
+
+
+def print_table(headings, numbers):
+    print("| Model |", *(f"{heading} |" for heading in headings))
+    print("|---" * (1 + len(headings)) + "|")
+    for model in SOLUTIONS:
+        print(f"| `{model}` |", *("|" if number is None else f"{number:.2f} |" for number in numbers(model)))
+    print()
 
 
 def print_tables():
-    leading = {"displacement_h1": "Displacement, H1", "stress_l2": "Stress, L2"}
-    errors = leading | {"velocity_l2": "Velocity, L2", "damage_l2": "Damage, L2"}
-    print(table("h", leading | {"estimator_space": "Space estimate"}))
-    print(table("k", errors | {"estimator_time": "Time estimate"}))
-    print(table("both", errors))
-    print("| Model | h = k = 1/4 | 1/8 | 1/16 | 1/32 | 1/64 | Largest / smallest |\n" + "| --- " * 7 + "|")
-    for model in SOLUTIONS:
-        ratios = study(model, "both", "fine")["effectivity"]
-        print(f"| `{model}` |", *(f"{ratio:.2f} |" for ratio in [*ratios, ratios.max() / ratios.min()]))
+    print_table([f"{vary}: {label}" for vary in RATES for label in RATES[vary].values()], rates)
+    print_table(["h = k = 1/4", "1/8", "1/16", "1/32", "1/64", "Largest / smallest"], effectivities)
 
 
 if __name__ == "__main__":

@@ -30,7 +30,8 @@ def warnings(stepper: Stepper, uniqueness: float, step_ratio: float, stable: flo
     elif 1 <= uniqueness < np.inf:
         yield (
             f"the solution may not be unique as the step shrinks or the load lasts: uniqueness_ratio ="
-            f" {uniqueness:.3g} is not below 1. Each step here has one solution (step_ratio = {step_ratio:.3g})"
+            f" {uniqueness:.3g} is not below 1. Each step here has one solution"
+            f" (step_ratio = {step_ratio:.3g})"
         )
     if not stable:
         yield 'the lagged contact term is unstable at any step; remove "contact" from time.lagged'
@@ -51,4 +52,7 @@ def nonconvex_warning(step_ratio: float) -> str:
     cause = f"step_ratio = {step_ratio:.3g} is not below 1"
     if np.isinf(step_ratio):
         cause = "a law jumps down, or falls under a body with no clamp"
-    return f"the solution may not be unique: {cause}. The run follows the branch that continues from the last step"
+    return (
+        f"the solution may not be unique: {cause}."
+        " The run follows the branch that continues from the last step"
+    )

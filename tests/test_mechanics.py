@@ -50,7 +50,8 @@ def test_a_turned_body_gives_the_turned_answer(dim, friction):
         )
         result = solve(case, mesh=mesh, solver__method=method)
         assert_balanced(result)
-        answers.append(result.array("displacement") @ rotation)
+        order = np.lexsort((result.points @ rotation).round(9).T)
+        answers.append(result.array("displacement")[order] @ rotation)
     for answer in answers[1:]:
         assert_same(answer, answers[0], 1e-6)
 

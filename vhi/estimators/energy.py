@@ -44,7 +44,7 @@ class Energy:
         )
 
     def measure(self, level: Level, old: Level) -> tuple[float, float]:
-        """The norm of the stepper's new state, and of its change. Damage counts by the mean energy density."""
+        """The norm of the new state, and of its change. Damage counts by the mean energy density."""
         material = self._stepper.problem.material
         # Without inertia a viscous body has no initial velocity, and so no initial stress to compare with.
         unknown = old.row["step"] == 0 and material.viscosity and not material.density

@@ -9,6 +9,7 @@ from dolfinx import fem
 from vhi.estimators.fields import at_most, multiplier, per_cell, square
 from vhi.forms import rows, set_cells
 from vhi.mesh.selector import Selector
+from vhi.parallel import total
 from vhi.stepping.boundaries import facet_measure
 from vhi.stepping.foundation import VERTEX_RULE
 from vhi.stepping.stepper import Stepper
@@ -62,9 +63,7 @@ class MechanicalResidual(_Residual):
     def _inside(self, cell: Expr) -> ufl.Form:
         volume = self._h**2 * square(self._source("cell", set())) / self._modulus * cell
         jump, supports = ufl.jump(self._stress, self._normal), self._stepper.boundaries.by_supports
-        if self._domain.comm.allreduce(
-            supports.any(), op=max
-        ):  # across a supported line, a jump is a reaction
+        if total(self._domain.comm, supports.any()):  # across a supported line, a jump is a reaction
             loose = self._unless(supports)
             jump = ufl.as_vector(
                 [ufl.conditional(loose("+")[i] > 1e-6, part, 0) for i, part in enumerate(jump)]

@@ -59,7 +59,7 @@ class DamagedMaxwell:
 
 @dataclass(frozen=True)
 class Perzyna:
-    """G = -B (s - P s) / (2 viscosity), with P the projection on the von Mises set in the norm (B t, t)^(1/2).
+    """G = -B (s - P s) / (2 viscosity), where P projects on the von Mises set in the norm (B t, t)^(1/2).
 
     In 2D the set is that of plane stress.
     """
@@ -107,7 +107,7 @@ class Perzyna:
 
 
 def _von_mises_axes(elasticity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Coordinates y = s @ to_axes in which (B s, s) = |y|^2 and von Mises' stress squared is weights . y^2."""
+    """Coordinates y = s @ to_axes where (B s, s) = |y|^2 and von Mises' stress squared is weights . y^2."""
     trace = np.trace(mandel_basis(2 if len(elasticity) == 3 else 3), axis1=1, axis2=2)
     von_mises = 1.5 * np.eye(len(trace)) - 0.5 * np.outer(trace, trace)
     factor = np.linalg.cholesky(elasticity)

@@ -11,7 +11,7 @@ from vhi.solvers.system import Goal
 
 
 class BoundedField:
-    """R(z) + penalty (z - clip(z)) = 0 at the nodes, or the variational inequality if the penalty is infinite.
+    """R(z) + penalty (z - clip(z)) = 0 at the nodes, or the inequality itself if the penalty is infinite.
 
     Semismooth Newton on z = resolvent(z - R(z) / c), with c the diagonal: an active set method.
     """

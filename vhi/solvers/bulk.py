@@ -76,7 +76,7 @@ class Bulk:
         self.exact = False  # whether R(x) = R(0) + K x with the assembled K
 
     def multiply_old_fields(self) -> None:
-        """If R(0) is linear in old fields like the unknown, get it from their matrices: that is much quicker."""
+        """If R(0) is linear in old fields like the unknown, get it from their matrices, which is quick."""
         fields = [field for field in self._internal.coefficients() if field is not self._unknown]
         if not self.linear or any(field.function_space is not self.space for field in fields):
             return

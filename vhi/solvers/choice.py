@@ -107,7 +107,8 @@ def choose(requested: str, laws: Laws, work: Workload, general: bool) -> str:
         }
         for obstacle in (name for name, present in obstacles.items() if present):
             raise InputError(
-                f'solver.method: "{requested}" cannot treat {obstacle}, as in boundary[{part}]; use "condensed"'
+                f'solver.method: "{requested}" cannot treat {obstacle}, as in boundary[{part}];'
+                ' use "condensed"'
             )
     return requested
 

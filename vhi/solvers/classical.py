@@ -33,7 +33,7 @@ class _FrozenSlope(ActiveSet):
         return self.relaxation * super().newton_step()
 
     def converge(self, start: Iterate, patience: int) -> Iterate:
-        """Where two laws share a node, the traction can creep between them for ever. Newton's method ends that."""
+        """Where two laws share a node, the traction can creep between them for ever; Newton ends that."""
         self.patience = patience
         with suppress(NotConverged):
             return self.solve(start, limit=10**6)
@@ -60,7 +60,7 @@ def uzawa(system: System, contact: Contact, start: Iterate, goal: Goal) -> Itera
 
 
 def penalty_duality(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
-    """Bermúdez and Moreno: solve with a spring omega, then update q by the Yosida approximation of law - omega."""
+    """Bermúdez and Moreno: solve with a spring omega, then take the Yosida approximation of law - omega."""
     iteration, points = _FrozenSlope(system, contact, goal), contact.points
     acting, compliance, _ = _softest_mode(system, contact, start.x)
     if compliance:  # the best omega is the geometric mean of the softest and the stiffest mode

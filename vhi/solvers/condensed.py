@@ -123,7 +123,7 @@ class Condensation:
         return on_root(self._comm, lambda: action(self._dense, gathered, np.zeros(self._dense.free.shape)))
 
     def _gathered(self, contact: Contact) -> Contact:
-        arrays = {
+        arrays: dict[str, Any] = {
             name: stacked_on_root(self._comm, getattr(contact, name))
             for name in ("offset", "weight", "preload")
         }

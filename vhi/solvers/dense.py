@@ -1,6 +1,7 @@
 """The condensed problem: a dense system on the contact nodes alone, on one rank."""
 
 from collections.abc import Callable
+from typing import Any
 
 from mpi4py import MPI
 
@@ -82,7 +83,7 @@ class DenseSystem(System):
             self._solver = LinearSolver(matrix, Counts(), "contact_")
             self._solver.ksp.getPC().setType("lu")
         columns = dense[:, chosen]
-        entries = sum(left[node, component, j, None] * columns[dim * node + j] for j in range(dim))
+        entries: Any = sum(left[node, component, j, None] * columns[dim * node + j] for j in range(dim))
         place = np.cumsum(self._engaged).reshape(self._engaged.shape) - 1
         for j in range(dim):
             rows = np.flatnonzero(self._engaged[node, j])

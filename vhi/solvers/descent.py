@@ -92,7 +92,7 @@ class _Minimisation:
         return error <= small or self._stalls > 4
 
     def newton_step(self) -> np.ndarray:
-        system, identity = self._system, np.eye(self._x.shape[1])
+        system, identity = self._system, np.eye(self._system.free.shape[1])
         springs = self._points.springs((identity - self._projection.slope) / self._step[:, :, None])
         mobility = np.linalg.inv((1 + self._spring) * identity + springs / system.stiffness[:, None, None])
         dx = system.respond(self._x, mobility, -self._force, 1e-6)

@@ -25,6 +25,8 @@ class KrylovSystem(FullSystem):
     multigrid = True  # otherwise the preconditioner is a Cholesky factor
     _inner: LinearSolver | None = None
     _ksp: Any = None
+    _wasted = 0.0  # iterations since the preconditioner was built
+    _rate: float | None = None  # the fewest iterations per digit since then
 
     def solve(
         self,
@@ -138,8 +140,7 @@ class KrylovSystem(FullSystem):
 
     def _rebuild(self) -> None:
         """Precondition with K and springs in place of the laws."""
-        self._wasted: float = 0.0
-        self._rate: float | None = None  # the fewest iterations per digit since then
+        self._wasted, self._rate = 0.0, None
         matrix = self.bulk.symmetric_copy(~self.free)
         self.bulk.add_blocks(matrix, self.nodes, self._springs)
         if self._inner is not None:  # the orderings, or GAMG's interpolation, still serve

@@ -79,7 +79,8 @@ class Condensed(Method):
     """Runs the algorithm on the contact nodes alone.
 
     When damage or a nonlinear term changes the matrix, the old factor corrects the true residual again
-    and again, until that costs more than a new factor.
+    and again, until that costs more than a new factor. A step that even fresh factors cannot settle, as
+    under a truncation that leaves the Jacobian far from symmetric, is solved in the full space.
     """
 
     _FACTOR_COST = 150  # in corrections
@@ -89,7 +90,7 @@ class Condensed(Method):
     ) -> None:
         super().__init__(system, tolerance, algorithm)
         self._condensation = condensation
-        self._wasted = 0
+        self._wasted = self._factored_version = 0
 
     def convexity(self, contact: Contact, x: np.ndarray, accuracy: float) -> float:
         return self._condensation.on_contact_nodes(partial(convexity_ratio, accuracy=accuracy), contact)
@@ -99,14 +100,21 @@ class Condensed(Method):
             self._factor(x)
 
     def _factor(self, x: np.ndarray) -> None:
-        version = self.bulk.version
         self.system.measure(x)
-        if self.bulk.version != version or not version:
+        if self.bulk.version != self._factored_version:
             self._condensation.factor()
-        self._wasted = 0
+        self._wasted, self._factored_version = 0, self.bulk.version
 
     def _solve(self, algorithm: Algorithm, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
-        iterate, last_error = start, np.inf
+        try:
+            return self._correct(algorithm, contact, start, goal)
+        except NotConverged:
+            if self.bulk.linear:
+                raise
+        return super()._solve(algorithm if algorithm is convexification else semismooth, contact, start, goal)
+
+    def _correct(self, algorithm: Algorithm, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
+        iterate, last_error, setbacks = start, np.inf, 0
         self.residual = self.bulk.residual(iterate.x)
         inner_goal = replace(goal, tolerance=goal.tolerance / 2, rounding=goal.rounding / 2)
         for corrections in range(200):
@@ -119,7 +127,8 @@ class Condensed(Method):
             error, moved = norm(comm, force * self.system.free), norm(comm, self.bulk.diagonal * iterate.x)
             if error <= goal.error_allowed(norm(comm, self.residual), moved):
                 return iterate
-            if not np.isfinite(error) or (self.bulk.exact and corrections > 10):
+            setbacks += error > 0.3 * last_error
+            if not np.isfinite(error) or setbacks > (10 if self.bulk.linear else 2):
                 break
             self._wasted += corrections > 1
             if error > 0.3 * last_error:

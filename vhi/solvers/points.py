@@ -45,7 +45,7 @@ class Points:
 
     @cached_property
     def groups(self) -> list[tuple[np.ndarray, np.ndarray, bool]]:
-        """Nodes with equally many points: (nodes, their points, whether their constraints are independent)."""
+        """Nodes with equally many points: (nodes, their points, whether the constraints are independent)."""
         counts = np.bincount(self.node, minlength=len(self.nodes))
         first = np.cumsum(counts) - counts
         simple = (counts == 1) & (self.free.all(axis=1) | ~self.free.any(axis=1))
@@ -74,7 +74,7 @@ class Points:
 
     def gathered(self, comm: MPI.Comm) -> "Points":
         """All ranks' points on rank 0, for an unknown that has contact nodes only."""
-        before = comm.exscan(len(self.nodes)) or 0
+        before = sum(comm.allgather(len(self.nodes))[: comm.rank])
         arrays = (self.free, self.node + before, self.part, self.area, self.frame)
         free, node, part, area, frame = (stacked_on_root(comm, array) for array in arrays)
         return Points(np.arange(len(free)), free, node, part, area, frame, self.span)

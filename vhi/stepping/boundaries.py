@@ -57,7 +57,8 @@ class Prescribed:
 class Boundaries:
     def __init__(self, problem: Problem, domain: Domain) -> None:
         self.entries, self._domain, self._end = problem.boundaries, domain, problem.time.end
-        selections, faults = [], []
+        selections = []
+        faults: list[str] = []
         for select, part in [(domain.facets, e.part) for e in self.entries] + [
             (domain.nodes, support.part) for support in problem.supports
         ]:

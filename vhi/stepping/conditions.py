@@ -23,7 +23,7 @@ from vhi.values import Expr
 
 
 def uniqueness_ratio(stepper: Stepper, contact: Contact, accuracy: float) -> float:
-    """The papers' m c: the steepest fall of the normal laws against the elasticity. Infinite with no clamp."""
+    """The papers' m c: the normal laws' steepest fall against the elasticity. Infinite with no clamp."""
     laws = {
         part: (normal, replace(friction, curve=ZERO)) for part, (normal, friction) in contact.laws.items()
     }
@@ -44,7 +44,7 @@ def uniqueness_bound(stepper: Stepper, k: float) -> float:
 
 
 def stable_step(stepper: Stepper, contact: Contact, enough: float = np.inf) -> float:
-    """The largest step at which the explicit terms are stable; any step above `enough` may be given as that."""
+    """The largest step at which the explicit terms are stable, or `enough` if that is stable."""
     problem, dim = stepper.problem, stepper.domain.dim
     rates = [m.flow.relaxation_rate(m.elasticity.mandel(dim)) for m in stepper.regions.materials if m.flow]
     limit = 2 / max(rates) if any(rates) else np.inf
@@ -61,7 +61,7 @@ def stable_step(stepper: Stepper, contact: Contact, enough: float = np.inf) -> f
 
 
 def locking_ratio(stepper: Stepper) -> float:
-    """The largest Poisson's ratio at which linear elements could lock; 0 in plane stress, or on a crossed mesh."""
+    """The largest Poisson's ratio that could lock the elements; 0 in plane stress or on a crossed mesh."""
     if getattr(stepper.problem.mesh, "diagonal", None) == "crossed":
         return 0.0
     tensors = [t for m in stepper.regions.materials for t in (m.elasticity, m.viscosity)]

@@ -73,7 +73,7 @@ class Foundation:
     def normal(self, part: int) -> Expr:
         if (direction := self.laws[part][0].direction) is None:
             return self.surface.normal(self._state.vectors)
-        return ufl.as_vector((direction / np.linalg.norm(direction)).tolist())
+        return ufl.as_vector(np.divide(direction, np.linalg.norm(direction)).tolist())
 
     def separable(self, part: int) -> bool:
         """Whether the part's laws are the sum of its UFL term and a set-valued rest that ignores it."""

@@ -17,7 +17,7 @@ from vhi.values import Expr
 
 
 class CellTerm:
-    """A field, constant on each cell, that the weak form reads and that is known before the step is solved."""
+    """A field, constant on each cell, that the weak form reads and that is known before the solve."""
 
     def __init__(self, state: State, shape: tuple[int, ...], source: Expr = None) -> None:
         self._state, self.field, self.source = state, state.cell_field(shape), source

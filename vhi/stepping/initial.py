@@ -22,7 +22,7 @@ from vhi.values import as_ufl
 def set_initial_state(
     problem: Problem, state: State, boundaries: Boundaries, regions: Regions, form: WeakForm
 ) -> None:
-    """Fields that the case does not give are zero, so a displacement condition then acts in the first step."""
+    """Fields that the case does not give are zero, so a displacement condition acts in the first step."""
     domain, initial, held = state.domain, problem.initial, boundaries.displacement
     x, state.t.value = ufl.SpatialCoordinate(domain.mesh), 0.0
 

@@ -68,9 +68,9 @@ def require_held(system: FullSystem, contact: Contact) -> None:
     seen = np.einsum("nij,anj->ani", acting, system.rigid_modes[:, contact.points.node])
     if loose := len(unseen(system.comm, system.rigid_modes, seen)):
         raise InputError(
-            f"boundary: the body is free to move rigidly in {loose} way{'s' * (loose > 1)} that no displacement,"
-            " support, normal law or friction resists. Fix a displacement component on a side, add a"
-            " [[support]] at one point, or use a model with inertia"
+            f"boundary: the body is free to move rigidly in {loose} way{'s' * (loose > 1)} that no"
+            " displacement, support, normal law or friction resists. Fix a displacement component on a side,"
+            " add a [[support]] at one point, or use a model with inertia"
         )
 
 

@@ -41,7 +41,7 @@ class State:
     def set_damage(self, owned: np.ndarray) -> None:
         self.owned(self.z)[:] = owned
         self.z.x.scatter_forward()
-        corners = sum(self.z.x.array[nodes] for nodes in self._corners)
+        corners: Any = sum(self.z.x.array[nodes] for nodes in self._corners)
         set_cells(self.centroid_z, corners / len(self._corners))
 
     def advance(self) -> None:

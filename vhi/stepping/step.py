@@ -43,7 +43,8 @@ class Step:
         self.u, self.u_old = state.u_old + state.increment, state.u_old
         self.u_elastic = self.u_old if "elasticity" in problem.time.lagged else self.u
         self.v, self.v_old = state.increment / state.k, state.v_old
-        self.z, self.z_old = (state.centroid_z, state.centroid_z_old) if problem.damage else (1, 1)
+        self.z: Expr = state.centroid_z if problem.damage else 1
+        self.z_old: Expr = state.centroid_z_old if problem.damage else 1
         self.floor = problem.damage.floor if problem.damage else 0
         self.w, self.q = ufl.TestFunction(state.vectors), ufl.TestFunction(state.domain.scalars)
         self.ds = boundaries.ds

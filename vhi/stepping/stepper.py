@@ -41,6 +41,9 @@ class Stepper:
     Between the two, every expression of `step` has its value, which is when to measure and estimate.
     """
 
+    contact: ContactState
+    old_contact: ContactState
+
     def __init__(self, problem: Problem, domain: Domain) -> None:
         self.problem, self.domain, self.comm, self.counts = problem, domain, domain.comm, Counts()
         self.state = state = State(domain, damaged=problem.damage is not None)
@@ -85,7 +88,7 @@ class Stepper:
             self.old_contact = self.contact
         else:
             self.contact = replace(self.old_contact, traction=pressure)
-        # A step too short to move anything, at the initial velocity, gives every expression its initial value.
+        # A vanishing step at the initial velocity gives every expression its initial value.
         state.k.value = 1e-30 * k
         rows(state.increment)[:] = state.k.value * rows(state.v_old)
         self._starting = True
@@ -93,9 +96,8 @@ class Stepper:
     def attempt(self, t: float) -> None:
         """Solve the step to time t, or raise NotConverged."""
         state, k, self._starting = self.state, t - self.state.time, False
-        if (
-            abs(k / state.k.value - 1) < 1e-9
-        ):  # uniform steps differ by rounding, which would cost a new matrix
+        # Uniform steps differ by rounding, which would cost a new matrix.
+        if abs(k / state.k.value - 1) < 1e-9:
             k = float(state.k.value)
         state.t.value, state.k.value = t, k
         try:

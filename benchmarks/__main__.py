@@ -1,0 +1,31 @@
+"""Run the benchmarks, on an idle machine: python -m benchmarks [NAME ...]"""
+
+import argparse
+
+from benchmarks import plane, solid
+from benchmarks.report import heading
+
+BENCHMARKS = {
+    run.__name__: run
+    for run in (
+        plane.layer,
+        plane.floor,
+        plane.stick_slip,
+        plane.damage,
+        plane.paper,
+        plane.prony,
+        plane.start_up,
+        solid.ranks,
+        solid.size,
+        solid.oversubscribed,
+    )
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME", help=f"among {', '.join(BENCHMARKS)}; all by default")
+names = parser.parse_args().names or BENCHMARKS
+if unknown := set(names) - set(BENCHMARKS):
+    parser.error(f"there is no benchmark {unknown.pop()}; choose among {', '.join(BENCHMARKS)}")
+for name in names:
+    heading(BENCHMARKS[name].__doc__ or name)
+    BENCHMARKS[name]()

@@ -1,0 +1,104 @@
+"""The 2D jobs, on one core."""
+
+import json
+import sys
+from functools import partial
+from math import dist, hypot
+from pathlib import Path
+
+from benchmarks.processes import ROOT, Run, in_turn, python_with, solve, timed
+from benchmarks.report import fact, figure
+
+LAYER, STICK_SLIP = (ROOT / "benchmarks" / "cases" / name for name in ("layer.toml", "stick-slip.toml"))
+PEERS = {"dolfinx": "plain DOLFINx", "ngsolve": "NGSolve", "getfem": "GetFEM"}
+DAMAGE = "damage={kappa=1, lambda_d=0.1, lambda_u=10}"
+
+
+def _against_peers(case: Path, targets: dict[str, str], rounds: int) -> Run:
+    pythons = {package: python_with(package) for package in PEERS}
+    peers = {
+        package: partial(timed, python, "-m", f"benchmarks.peers.with_{package}", case)
+        for package, python in pythons.items()
+        if python
+    }
+    solve(case)  # compiles the forms; for the peers, the median does
+    ours, *theirs = in_turn(partial(solve, case), *peers.values(), rounds=rounds)
+    fact("vhi", ours)
+    probe, runs = ours.result["final"]["probes"][0], dict(zip(peers, theirs, strict=True))
+    for package, name in PEERS.items():
+        if not (run := runs.get(package)):
+            fact(name, "not installed")
+            continue
+        if (miss := dist(json.loads(run.result.splitlines()[-1]), probe) / hypot(*probe)) > 1e-5:
+            raise SystemExit(f"{name} and vhi differ by {miss:.1e} on {case.name}")
+        fact(name, f"{run}; the probe differs by {miss:.0e}")
+        figure(f"{name} over vhi", run.seconds / ours.seconds, targets.get(package, ""))
+    return ours
+
+
+def layer() -> None:
+    """The hemivariational layer"""
+    ours = _against_peers(LAYER, {"dolfinx": ">= 10", "ngsolve": ">= 5"}, rounds=3)
+    figure("vhi's memory, MB", ours.megabytes, "< 250")
+
+
+def stick_slip() -> None:
+    """Stick and slip"""
+    summary = _against_peers(STICK_SLIP, {"dolfinx": ">= 15"}, rounds=3).result
+    figure("Newton iterations a step", summary["iterations"]["nonlinear"] / summary["steps"], "<= 4")
+
+
+def floor() -> None:
+    """The layer against its floor, and with estimators"""
+    ours, least, estimating = in_turn(
+        partial(solve, LAYER),
+        partial(timed, sys.executable, "-m", "benchmarks.floor", LAYER),
+        partial(solve, LAYER, "output.estimators=true"),
+        rounds=5,
+    )
+    fact("The layer", ours)
+    fact("Imports, one factorisation and two solves a step", least)
+    figure("The layer over that floor", ours.seconds / least.seconds)
+    fact("With estimators at every step", estimating)
+    figure("That over the layer", estimating.seconds / ours.seconds, "<= 2")
+
+
+def damage() -> None:
+    """Stick and slip with damage"""
+    sound, lagged, implicit = in_turn(
+        partial(solve, STICK_SLIP),
+        partial(solve, STICK_SLIP, DAMAGE, 'time.lagged=["elasticity"]'),
+        partial(solve, STICK_SLIP, DAMAGE),
+    )
+    fact("No damage", sound)
+    for name, run, target in (("Lagged elasticity", lagged, "<= 3"), ("Implicit", implicit, "<= 8")):
+        fact(name, f"{run}; the least damage is {run.result['final']['damage_min']:.3f}")
+        figure("That over no damage", run.seconds / sound.seconds, target)
+
+
+def paper() -> None:
+    """The paper's reference run: the layer on 512 x 256 cells with 512 steps"""
+    (small,) = in_turn(partial(solve, LAYER))
+    large = solve(LAYER, "mesh.cells=[512,256]", "time.steps=512")
+    fact(f"{large.result['dofs']:,} unknowns", large)
+    figure("That over the layer", large.seconds / small.seconds, "<= 64")
+    figure("Memory, MB", large.megabytes, "< 2000")
+
+
+def prony() -> None:
+    """Long memory with a Prony kernel"""
+    kernel = "material.memory={prony=[[1, 1], [0.5, 10]]}"
+    settings = ("model=long_memory", "material.viscosity=", kernel, "mesh.cells=[64,32]")
+    solve(LAYER, *settings, "time.steps=2")
+    few, many = (solve(LAYER, *settings, f"time.steps={steps}") for steps in (1000, 4000))
+    fact("1,000 steps", few)
+    fact("4,000 steps", many)
+    figure("Ratio of times", many.seconds / few.seconds, "<= 4.4")
+    figure("Ratio of memory", many.megabytes / few.megabytes, "<= 1.05")
+
+
+def start_up() -> None:
+    """Commands that solve nothing"""
+    for argument in ("--help", "examples"):
+        (run,) = in_turn(partial(timed, sys.executable, "-m", "vhi", argument))
+        fact(f"`vhi {argument}`", f"{run.seconds:.2f} s")

@@ -4,6 +4,7 @@ import numpy as np
 
 from vhi.forms import rows
 from vhi.laws.elasticity import VOIGT
+from vhi.parallel import largest
 from vhi.running.march import March
 from vhi.solvers.points import stacked_on_root
 from vhi.stepping.measures import at_limit
@@ -46,12 +47,15 @@ def gather_contact(march: March) -> Arrays:
     points, nodes = stepper.foundation.points, stepper.foundation.surface.node
     friction = -np.einsum("nij,ni->nj", points.frame[:, 1:], contact.traction[:, 1:]) + 0.0
     speed = np.linalg.norm(contact.argument[:, 1:], axis=1)
+    # A node that rests on its friction bound may still move by round-off.
+    step = march.level.row["step_size"] or np.inf
+    at_rest = 1e-12 * largest(domain.comm, rows(stepper.state.u_old)) / step
     limited = at_limit(stepper, contact, rows(stepper.state.u_old))
     status = np.full(len(points), "closed")
     for part, (normal, law) in stepper.foundation.laws.items():
         at = points.part == part
         if law.resists:
-            status[at] = np.where(speed[at] <= law.creep, "stick", "slip")
+            status[at] = np.where(speed[at] <= max(law.creep, at_rest), "stick", "slip")
         if normal.lower < normal.upper and normal.resists:
             status[at & ~contact.traction.any(axis=1) & (contact.penetration < 0) & ~limited] = "open"
     status[~points.free.any(axis=1)[points.node]] = "fixed"

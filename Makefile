@@ -19,7 +19,7 @@ bench: .venv/installed
 	$(BIN)/python -m benchmarks
 
 notebooks: .venv/installed-notebooks
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab --notebook-dir=. notebooks/1-first-contact.ipynb
 
 gallery: .venv/installed
 	$(BIN)/python docs/make_gallery.py
@@ -34,8 +34,10 @@ clean:
 
 .venv/installed: pyproject.toml .venv/created
 	$(BIN)/python -m pip install --quiet --editable .
+	@$(BIN)/python -m compileall -q vhi models
 	@touch $@
 
 .venv/installed-%: pyproject.toml .venv/created
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@$(BIN)/python -m compileall -q vhi models
 	@touch $@

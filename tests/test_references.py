@@ -69,12 +69,14 @@ def test_every_pressure_of_the_layer_lies_on_the_graph(method):
 
 
 @pytest.mark.parametrize("method", ["condensed", "newton", "multigrid"])
-def test_every_pressure_lies_on_the_graph_with_a_jump(method):
-    result = solve(reference("jump_law"), solver__method=method)
+@pytest.mark.parametrize("end", [0.8, 1])
+def test_every_pressure_lies_on_the_graph_with_a_jump(method, end):
+    """The load passes the top of the jump, 10, at t = 0.83."""
+    result = solve(reference("jump_law"), solver__method=method, time__end=end)
     r, p = result.contact["penetration"], result.contact["pressure"]
     on_jump = np.abs(r) < 1e-10
     assert ((p[on_jump] >= 0) & (p[on_jump] <= 10)).all()
-    assert ((p[on_jump] > 0) & (p[on_jump] < 10)).any()
+    assert ((p > 0) & (p < 10) & on_jump).any() if end < 1 else (r > 1e-3).any()
     assert np.allclose(p[~on_jump], np.where(r > 0, 10 - 20 * r, 0)[~on_jump], atol=1e-6, rtol=0)
     assert_balanced(result)
 

@@ -1,7 +1,11 @@
 """Solve a case."""
 
 import argparse
+import gc
+import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from shlex import quote
 from typing import TYPE_CHECKING
@@ -28,8 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser, case_optional: bool = False) 
 
 
 def execute(options: argparse.Namespace) -> int:
-    from vhi.running.recorder import Destination
-    from vhi.running.run import run_until_stopped
+    with _lasting_objects():
+        from vhi.running.recorder import Destination
+        from vhi.running.run import run_until_stopped
 
     case = load_case(options) if options.model is None else _case_of_model(options)
     path = Path(options.output) if options.output else None
@@ -45,6 +50,20 @@ def execute(options: argparse.Namespace) -> int:
             f"The deformed body is drawn in {picture}; `vhi plot {quote(str(result.folder))}` draws the rest."
         )
     return 0
+
+
+@contextmanager
+def _lasting_objects() -> Iterator[None]:
+    """Hide what imports make from the garbage collector, which would spend a tenth of a short run on it."""
+    if "vhi.running.run" in sys.modules:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _overview(result: "Result") -> Path | None:

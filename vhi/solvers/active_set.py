@@ -31,21 +31,24 @@ def prediction_steps(contact: Contact, stiffness: np.ndarray) -> np.ndarray:
     return 1 / np.maximum(spring, falls)
 
 
+def _joined(*arrays: np.ndarray) -> np.ndarray:
+    return np.concatenate(arrays, axis=None)
+
+
 class ActiveSet:
     """The equations, for SNES."""
 
     patience = 10  # iterations without a new lowest residual, taken for a cycle
     progress = 0.999  # the share of the lowest residual that counts as a new one
-    accuracy = 1e-4  # of a linear solve, while the active set may still change
 
     def __init__(self, system: System, contact: Contact, goal: Goal) -> None:
         self.system, self.contact, self.goal, self.points = system, contact, goal, contact.points
         self.step = prediction_steps(contact, system.stiffness)
         self._spring = self.points.span
-        self._lowest, self._since_lowest, self._last_step = np.inf, 0, (np.inf, 0.0)
+        self._error, self._lowest, self._since_lowest, self._last_step = 0.0, np.inf, 0, (np.inf, 0.0)
 
     def solve(self, start: Iterate, limit: int = 60) -> Iterate:
-        unknown = np.r_[start.x.ravel(), start.traction.ravel()]
+        unknown = _joined(start.x, start.traction)
         self.system.snes(len(unknown), "basic", limit).solve(self, unknown, self.system.counts)
         return Iterate(self.x, self.projection.traction, self.projection.position)
 
@@ -53,18 +56,17 @@ class ActiveSet:
         system, points = self.system, self.points
         self.x = unknown[: system.free.size].reshape(system.free.shape).copy()
         p = unknown[system.free.size :].reshape(self.step.shape)
-        self.projection = self.contact.project(self.x, p, self.step)
+        self.projection = self.contact.steadied(self.contact.project(self.x, p, self.step), p)
         self.force = system.residual(self.x)
         moved = system.stiffness[:, None] * self.x[points.nodes]
         sizes = np.array([np.vdot(self.force, self.force), np.vdot(moved, moved)])
         self._sizes = np.sqrt(total(system.comm, sizes))
         self.force[points.nodes] += points.forces(p)
         self.force *= system.free
-        return np.r_[
-            self.force.ravel(), (system.stiffness[points.node, None] * self.projection.mismatch).ravel()
-        ]
+        return _joined(self.force, system.stiffness[points.node, None] * self.projection.mismatch)
 
     def converged(self, error: float) -> bool:
+        self._gain = error / self._error if self._error else 1.0
         self._error, self._allowed = error, self.goal.error_allowed(*self._sizes)
         if error <= self._allowed or self.goal.stalled_at_rounding(error, self._sizes[0], *self._last_step):
             return True
@@ -73,18 +75,27 @@ class ActiveSet:
             self._lowest, self._since_lowest = error, 0
         if self._since_lowest > self.patience:
             raise NotConverged("the contact conditions keep changing without settling")
+        if self._since_lowest:
+            self.after_setback()
         return False
+
+    def after_setback(self) -> None:
+        """A long step can leap over a piece of a law, there and back. Shorten it, down to a single node's."""
+        nodal = (self.points.at_nodes(self.points.area) / self.system.stiffness)[self.points.node, None]
+        self.step = np.maximum(self.step / 4, np.minimum(self.step, nodal))
 
     def newton_step(self) -> np.ndarray:
         system = self.system
         elimination, symmetric = self.eliminate()
-        accuracy = max(0.3 * self._allowed / self._error, self.accuracy if self.contact.laws else 0.0)
+        # While the active set still changes, an exact linear solve is wasted (Eisenstat and Walker).
+        rough = min(self._gain**2, 1e-2) if self.contact.laws else 0.0
+        accuracy = max(0.3 * self._allowed / self._error, rough)
         rhs = elimination.right_hand_side(self.force)
         dx = system.solve(self.x, elimination.mobility, rhs, accuracy, symmetric)
         dp = elimination.traction_change(dx, self.force + system.times(dx))
         felt = dp * (self.points.area / system.stiffness[self.points.node])[:, None]
         self._last_step = largest(system.comm, dx, felt), largest(system.comm, self.x)
-        return np.r_[dx.ravel(), dp.ravel()]
+        return _joined(dx, dp)
 
     def eliminate(self) -> tuple[Elimination, Callable[[], np.ndarray] | None]:
         def build(projection: Projection) -> Elimination:

@@ -122,8 +122,7 @@ class Bulk:
             with phase("assembly"):
                 form = self._compile(self._jacobian)
                 if self.matrix is None:
-                    self.matrix = fem_petsc.create_matrix(form)
-                    self.matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+                    self.matrix = fem_petsc.create_matrix(form, "baij" if self.shape[1] > 1 else "aij")
                 self.matrix.zeroEntries()
                 fem_petsc.assemble_matrix(self.matrix, form)
                 self.matrix.assemble()
@@ -147,11 +146,15 @@ class Bulk:
             self.comm, kx
         )
 
+    def copy(self) -> Any:
+        """K, which is kept in blocks for speed, in the format that every PETSc operation accepts."""
+        return self.matrix.convert("aij", PETSc.Mat())
+
     def symmetric_copy(self, fixed: np.ndarray) -> Any:
         """The symmetric part of K, with the fixed unknowns cut loose from the others."""
-        copy = self.matrix.copy()
+        copy = self.copy()
         if not self.is_symmetric():
-            transposed = self.matrix.transpose(PETSc.Mat())
+            transposed = copy.transpose(PETSc.Mat())
             copy.axpy(1.0, transposed, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             copy.scale(0.5)
             transposed.destroy()

@@ -29,6 +29,9 @@ class _FrozenSlope(ActiveSet):
         frozen = replace(self.projection, slope=self.slope)
         return Elimination(self.points, frozen, self.system.stiffness, self.spring), None
 
+    def after_setback(self) -> None:
+        """The step is the algorithm's parameter, and stays."""
+
     def newton_step(self) -> np.ndarray:
         return self.relaxation * super().newton_step()
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from vhi.parallel import collectively, norm, on_root, total
+from vhi.parallel import collectively, on_root, total
 from vhi.solvers.active_set import Iterate
 from vhi.solvers.contact import Contact
 from vhi.solvers.dense import DenseSystem
@@ -15,6 +15,7 @@ from vhi.solvers.descent import Algorithm
 from vhi.solvers.full_space import FullSystem
 from vhi.solvers.linear import LinearSolver
 from vhi.solvers.points import Points, stacked_on_root
+from vhi.solvers.responses import Responses
 from vhi.solvers.schur import schur_complement
 from vhi.solvers.system import Goal, System
 from vhi.timing import phase
@@ -39,7 +40,6 @@ class Condensation:
         """From the bulk's present matrix."""
         bulk, system, comm = self._bulk, self._system, self._comm
         self._release()
-        self._known: list[tuple[np.ndarray, np.ndarray]] = []
         with phase("setup"):
             matrix = bulk.symmetric_copy(~system.free)
             dim = bulk.shape[1]
@@ -55,6 +55,11 @@ class Condensation:
             self._solver = LinearSolver(matrix, system.counts).factor(
                 "cholesky", self._expected_solves > self._break_even
             )
+        self._stiffness = system.stiffness[:, None]
+        # A load f(x) g(t) keeps its shape from step to step, and so does the viscous term if the viscosity is
+        # a multiple of the elasticity. The contact nodes move in few shapes while none changes its status.
+        self._relief = Responses(comm, self._solver.solve, 4)
+        self._following = Responses(comm, self._follow, 32)
 
     def _schur(self, matrix: Any, dofs: np.ndarray) -> np.ndarray:
         if self._size == matrix.size[0]:  # every node is in contact, which MUMPS does not accept
@@ -69,9 +74,9 @@ class Condensation:
         self, algorithm: Algorithm, contact: Contact, iterate: Iterate, residual: np.ndarray, goal: Goal
     ) -> Iterate:
         """Solve the step as if R(x) were residual + K (x - iterate.x) with the factored K."""
-        assert self._solver is not None
         nodes, comm, dense = self._points.nodes, self._comm, self._dense
-        relief = self._relieve(residual * self._interior, goal)
+        negligible = 0.1 * goal.error_allowed(0.0, 0.0)
+        relief = self._relief(residual * self._interior, negligible)
         if not self._size:
             self._system.counts.nonlinear += 1
             return replace(iterate, x=iterate.x - relief)
@@ -92,31 +97,16 @@ class Condensation:
         finally:
             self._system.counts.nonlinear += max(1, comm.bcast(dense.counts.nonlinear))
         mine = comm.scatter(shares) if comm.size > 1 else (shares or [])[0]
-        self._outside.array_w[:] = (mine.x - iterate.x[nodes]).ravel()
-        self._coupling.multTranspose(self._outside, self._inside)
-        pushed = self._inside.array_r.reshape(residual.shape) * self._interior
-        x = iterate.x - relief - self._solver.solve(pushed)
+        x = iterate.x - relief - self._following(self._stiffness * (mine.x - iterate.x[nodes]), negligible)
         x[nodes] = mine.x
         return replace(mine, x=x)
 
-    def _relieve(self, force: np.ndarray, goal: Goal) -> np.ndarray:
-        """The interior's response to a force, with the contact nodes held.
-
-        The force often keeps its shape from step to step, as it does under a load f(x) g(t) if the viscosity
-        is a multiple of the elasticity. The responses to the first few shapes then save the solve.
-        """
+    def _follow(self, pull: np.ndarray) -> np.ndarray:
+        """The interior's response to a motion of the contact nodes, given times their stiffness."""
         assert self._solver is not None
-        response = np.zeros_like(force)
-        for shape, its_response in self._known:
-            amount = total(self._comm, np.vdot(shape, force))
-            force -= amount * shape
-            response += amount * its_response
-        if (rest := norm(self._comm, force)) <= 0.1 * goal.error_allowed(0.0, 0.0):
-            return response
-        new = self._solver.solve(force)
-        if len(self._known) < 3 and rest > 1e-4 * goal.force:
-            self._known.append((force / rest, new / rest))
-        return response + new
+        self._outside.array_w[:] = (pull / self._stiffness).ravel()
+        self._coupling.multTranspose(self._outside, self._inside)
+        return self._solver.solve(self._inside.array_r.reshape(self._interior.shape) * self._interior)
 
     def on_contact_nodes[T](self, action: Callable[[System, Contact, np.ndarray], T], contact: Contact) -> T:
         gathered = self._gathered(contact)

@@ -12,7 +12,7 @@ import numpy as np
 from vhi.laws.curves import ZERO, Curve
 from vhi.laws.friction import FrictionResponse
 from vhi.laws.normal import NormalResponse
-from vhi.solvers.points import Points
+from vhi.solvers.points import Points, each_times
 
 type Laws = Mapping[int, tuple[NormalResponse, FrictionResponse]]  # by boundary part
 
@@ -118,6 +118,25 @@ class Contact:
             position[blocked], dreach[blocked] = s[blocked] - reach[blocked, None] * unit, -unit
             slope[blocked] = identity
         return position, slope, dreach
+
+    def steadied(self, projection: Projection, p: np.ndarray) -> Projection:
+        """The projection with a slope that keeps a slip in a plane from swinging round.
+
+        Friction resists a turn of the slip d with the stiffness h (I - d d'). Putting the present traction
+        for one d (Hüeber, Stadler and Wohlmuth, 2008) adds resistance along d until the two agree.
+        """
+        if p.shape[1] < 3:
+            return projection
+        slope, (_, d) = projection.slope.copy(), _polar(projection.position[:, 1:])
+        along = np.vecdot(d, each_times(slope[:, 1:, 1:], d))
+        across = np.trace(slope[:, 1:, 1:], axis1=1, axis2=2) - along
+        turns = (along > across) & (across > 1e-8)  # a stiffer node hardly moves at all
+        present, projected = ((each - self.preload)[turns, 1:] for each in (p, projection.traction))
+        size = np.linalg.norm([present, projected], axis=2).max(axis=0)[:, None]
+        dyad = (present / np.where(size > 0, size, 1.0))[:, :, None] * d[turns, None, :]
+        hard, soft = 1 / across[turns, None, None], 1 / along[turns, None, None]
+        slope[turns, 1:, 1:] = np.linalg.inv(hard * np.eye(2) - (hard - soft) * (dyad + dyad.mT) / 2)
+        return replace(projection, slope=slope)
 
     def convexified(self, position: np.ndarray) -> "Contact":
         """The rising parts of the laws, with the falling parts frozen at this position."""

@@ -67,9 +67,11 @@ class DirectSystem(FullSystem):
 
     def _matrix(self, mobility: np.ndarray) -> Any:
         bulk, identity = self.bulk, np.eye(mobility.shape[1])
-        jacobian = bulk.matrix.copy()
+        jacobian = bulk.copy()
         if self.terms:
-            jacobian.axpy(1.0, self.terms.matrix, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            terms = self.terms.copy()
+            jacobian.axpy(1.0, terms, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            terms.destroy()
         bulk.cut_loose(jacobian, ~self.free)
         blocks = np.tile(identity, (bulk.shape[0], 1, 1))
         blocks[self.nodes] = mobility

@@ -17,7 +17,9 @@ from vhi.solvers.points import each_times
 from vhi.solvers.rigid import rigid_modes
 from vhi.solvers.snes import reason_name
 
-_SPRING_CAP = 30.0  # a spring this many times the diagonal holds a node as well as a constraint does
+# The stiffest spring in a preconditioner, in diagonals. For GAMG it is weak: that still holds a node nearly as
+# a constraint does, and leaves the interpolation good for any active set.
+_SPRING_CAP = {"multigrid": 0.3, "factor": 30.0}
 _SET_UP_COST = 40  # in iterations: what a stale preconditioner may waste before it is rebuilt
 
 
@@ -63,7 +65,8 @@ class KrylovSystem(FullSystem):
         self._left = self._inverse_root @ mobility
         self._held = blocks(c * ~moves)
         self._slack = blocks(np.where(moves, np.maximum(1 - values, 0), 1.0) / c)
-        self._springs = blocks(c * np.where(moves, np.clip(1 / values - 1, 0, _SPRING_CAP), _SPRING_CAP))
+        cap = _SPRING_CAP["multigrid" if self.multigrid else "factor"]
+        self._springs = blocks(c * np.where(moves, np.clip(1 / values - 1, 0, cap), cap))
 
     def _at_nodes(self, blocks: np.ndarray, vector: np.ndarray) -> np.ndarray:
         result = vector.copy()
@@ -144,9 +147,7 @@ class KrylovSystem(FullSystem):
         matrix = self.bulk.symmetric_copy(~self.free)
         self.bulk.add_blocks(matrix, self.nodes, self._springs)
         if self._inner is not None:  # the orderings, or GAMG's interpolation, still serve
-            matrix.copy(self._inner.matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-            matrix.destroy()
-            self._inner.set_up()
+            self._inner.renew(matrix)
             return
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._inner = LinearSolver(matrix, self.counts, self.prefix)

@@ -14,7 +14,8 @@ _GAMG_OPTIONS = {
     "pc_gamg_threshold": -1,
     "pc_gamg_coarse_eq_limit": 500,
     "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "pbjacobi",
+    "mg_levels_pc_type": "jacobi",  # a small aggregate has a singular block
+    "mg_fine_pc_type": "pbjacobi",
     "mg_coarse_sub_pc_factor_zeropivot": 1e-300,
 }
 
@@ -25,6 +26,7 @@ class LinearSolver:
     def __init__(self, matrix: Any, counts: Counts, prefix: str = "") -> None:
         self.matrix, self._counts = matrix, counts
         self.solves = 0
+        self._blocked: Any = None  # the matrix again in blocks, which are nearly twice as quick to apply
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(prefix or None)
         self.ksp.setOperators(matrix)
@@ -33,10 +35,15 @@ class LinearSolver:
         self._solution, self._rhs = matrix.createVecs()
 
     def factor(self, kind: str, many_solves: bool = False) -> "LinearSolver":
-        """In serial, PETSc's own Cholesky solves three times faster than MUMPS, but factors slower."""
+        """In serial, PETSc's own factor solves three times faster than MUMPS, but is slower to make."""
         pc, serial = self.ksp.getPC(), self.matrix.comm.size == 1
         pc.setType(kind)
         if serial and (many_solves or not PETSc.Sys.hasExternalPackage("mumps")):
+            if self.matrix.block_size > 1:
+                self.matrix, plain = _in_blocks(self.matrix), self.matrix
+                self.ksp.setOperators(self.matrix)
+                plain.destroy()
+                pc.setType("lu")
             pc.setFactorSolverType("petsc")
             pc.setFactorOrdering("nd")
             pc.setFactorPivot(zeropivot=1e-300)  # the default is an absolute number
@@ -59,6 +66,9 @@ class LinearSolver:
         self.matrix.setNearNullSpace(near_null)
         for petsc_object in (near_null, *vectors):
             petsc_object.destroy()
+        if self.matrix.block_size > 1:
+            self._blocked = _in_blocks(self.matrix)
+            self.ksp.setOperators(self._blocked, self.matrix)
         self.ksp.getPC().setType("gamg")
         options = PETSc.Options(self.ksp.getOptionsPrefix())
         defaults = {key: value for key, value in _GAMG_OPTIONS.items() if key not in options}
@@ -68,6 +78,16 @@ class LinearSolver:
         for key in defaults:
             del options[key]
         return self
+
+    def renew(self, matrix: Any) -> None:
+        """Take the values of a matrix with the same pattern, which is then destroyed."""
+        for kept in filter(None, (self.matrix, self._blocked)):
+            values = matrix if kept.type == matrix.type else _in_blocks(matrix)
+            values.copy(kept, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            if values is not matrix:
+                values.destroy()
+        matrix.destroy()
+        self.set_up()
 
     def precondition(self, rhs: np.ndarray) -> np.ndarray:
         self._rhs.array_w[:] = rhs.ravel()
@@ -91,5 +111,9 @@ class LinearSolver:
         return self._solution.array_r.reshape(rhs.shape).copy()
 
     def close(self) -> None:
-        for petsc_object in (self.ksp, self._solution, self._rhs, self.matrix):
+        for petsc_object in filter(None, (self.ksp, self._solution, self._rhs, self.matrix, self._blocked)):
             petsc_object.destroy()
+
+
+def _in_blocks(matrix: Any) -> Any:
+    return matrix.convert("baij", PETSc.Mat())

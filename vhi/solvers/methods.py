@@ -48,9 +48,10 @@ class Method:
         if not contact.falls:
             self.step_ratio = 0.0
         elif self._ratio_is_stale(contact.k):
-            self.step_ratio = self.convexity(contact, x, 1e-2)
+            if not 0.7 < self.step_ratio < 1.1:
+                self.step_ratio = self.convexity(contact, x, 1e-2)
             if 0.7 < self.step_ratio < 1.1:
-                self.step_ratio = self.convexity(contact, x, 1e-7)
+                self.step_ratio = self.convexity(contact, x, 1e-4)
             self._judged = contact.k, self.system.stiffness
 
     def convexity(self, contact: Contact, x: np.ndarray, accuracy: float) -> float:

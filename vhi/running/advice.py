@@ -17,7 +17,8 @@ def advise(stepper: Stepper) -> tuple[list[str], float]:
     check_loads(problem, stepper.boundaries, stepper.domain, solved_at[:: 1 + len(levels) // 200], 200)
     first, longest = float(levels[1]), float(np.diff(levels).max())
     contact = stepper.prepare(first)
-    ratio = uniqueness_ratio(stepper, contact, 1e-3) if uniqueness_bound(stepper, first) >= 1 else 0.0
+    in_doubt = stepper.method.step_ratio < 1 <= uniqueness_bound(stepper, first)
+    ratio = uniqueness_ratio(stepper, contact, 1e-3) if in_doubt else 0.0
     reach = max(longest, problem.time.end / 10) / 0.9 if problem.time.tolerance else longest
     stable = stable_step(stepper, contact, enough=reach)
     return list(warnings(stepper, ratio, stepper.method.step_ratio, stable)), stable

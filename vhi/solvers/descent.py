@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from vhi.errors import NotConverged
-from vhi.parallel import largest, norm
+from vhi.parallel import largest, norm, total
 from vhi.solvers.active_set import ActiveSet, Iterate
 from vhi.solvers.contact import Contact
 from vhi.solvers.system import Goal, System
@@ -18,7 +19,7 @@ def semismooth(system: System, contact: Contact, start: Iterate, goal: Goal) -> 
     """Active sets first, which nearly always settle at once; then what cannot cycle."""
     with suppress(NotConverged):
         return ActiveSet(system, contact, goal).solve(start)
-    return (convexification if contact.falls else augmented_lagrangian)(system, contact, start, goal)
+    return (follow_branch if contact.falls else augmented_lagrangian)(system, contact, start, goal)
 
 
 def convexification(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
@@ -33,6 +34,35 @@ def convexification(system: System, contact: Contact, start: Iterate, goal: Goal
         if passes and system.counts.nonlinear == iterations:
             return iterate
     raise NotConverged("the convex problems do not settle")
+
+
+def follow_branch(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
+    """Convexification to find the branch, and Newton's method to finish on it.
+
+    Newton's method alone could jump to any branch, or to a saddle. Its answer counts only if it lies where
+    the passes are heading.
+    """
+    if np.isinf(largest(system.comm, contact.steepest_falls())):  # a drop has no slope to follow
+        return convexification(system, contact, start, goal)
+    iterate, last_size, rough = start, 0.0, replace(goal, tolerance=max(goal.tolerance, 1e-5))
+    for passes in range(1, 65):
+        before, iterate = iterate, semismooth(system, contact.convexified(iterate.position), iterate, rough)
+        move = iterate.position - before.position
+        size = norm(system.comm, move)
+        settled = size <= 1e-9 * last_size
+        if passes in (3, 5, 8, 16, 32, 64) and size < last_size and not settled:
+            finish = ActiveSet(system, contact, goal)
+            finish.patience = 1
+            with suppress(NotConverged):
+                solution = finish.solve(iterate)
+                rest = solution.position - iterate.position
+                ahead = total(system.comm, np.vdot(rest, move)) >= 0
+                if ahead and norm(system.comm, rest) <= size * max(1.0, 2 * size / (last_size - size)):
+                    return solution
+        if settled:
+            break
+        last_size = size
+    return convexification(system, contact, iterate, goal)
 
 
 def augmented_lagrangian(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:

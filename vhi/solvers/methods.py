@@ -11,7 +11,7 @@ from vhi.solvers.active_set import Iterate
 from vhi.solvers.bulk import Bulk
 from vhi.solvers.condensed import Condensation
 from vhi.solvers.contact import Contact
-from vhi.solvers.descent import Algorithm, convexification, semismooth
+from vhi.solvers.descent import Algorithm, convexification, follow_branch, semismooth
 from vhi.solvers.full_space import DirectSystem, FullSystem
 from vhi.solvers.spectrum import convexity_ratio
 from vhi.solvers.system import Goal
@@ -38,8 +38,8 @@ class Method:
             )
         rounding = 2e-15 * size * norm(comm, self.bulk.diagonal)
         goal = Goal(self._tolerance, force, rounding, 4e-15 * size)
-        # Newton's method could jump to any branch of a nonconvex problem, or to a saddle.
-        return self._solve(convexification if self.step_ratio >= 1 else self._algorithm, contact, start, goal)
+        nonconvex = self.step_ratio >= 1 and self._algorithm is not convexification
+        return self._solve(follow_branch if nonconvex else self._algorithm, contact, start, goal)
 
     def prepare(self, contact: Contact, x: np.ndarray) -> None:
         """Bring the matrix up to date, and judge the step's convexity again if that may have changed."""
@@ -48,9 +48,9 @@ class Method:
         if not contact.falls:
             self.step_ratio = 0.0
         elif self._ratio_is_stale(contact.k):
-            if not 0.7 < self.step_ratio < 1.1:
+            if not 0.7 < self.step_ratio < 1:
                 self.step_ratio = self.convexity(contact, x, 1e-2)
-            if 0.7 < self.step_ratio < 1.1:
+            if 0.7 < self.step_ratio < 1:  # the estimate comes from below
                 self.step_ratio = self.convexity(contact, x, 1e-4)
             self._judged = contact.k, self.system.stiffness
 
@@ -112,7 +112,7 @@ class Condensed(Method):
         except NotConverged:
             if self.bulk.linear:
                 raise
-        return super()._solve(algorithm if algorithm is convexification else semismooth, contact, start, goal)
+        return super()._solve(follow_branch if self.step_ratio >= 1 else semismooth, contact, start, goal)
 
     def _correct(self, algorithm: Algorithm, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
         iterate, last_error, setbacks = start, np.inf, 0
@@ -152,7 +152,7 @@ class Newton(Method):
         self._terms, self._in_form = terms, in_form
 
     def _solve(self, algorithm: Algorithm, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
-        if self._terms is None or algorithm is convexification:
+        if self._terms is None or algorithm is follow_branch:
             return super()._solve(algorithm, contact, start, goal)
         self._terms.begin_step()
         rest = contact.set_valued_part(self._in_form)

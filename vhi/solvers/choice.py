@@ -46,7 +46,7 @@ class Workload:
     @property
     def factor_seconds(self) -> float:
         n = self.unknowns
-        return 3e-6 * n + (5e-9 * n**1.5 if self.dim == 2 else 6e-10 * n**2)
+        return 3e-6 * n + (5e-9 * n**1.5 if self.dim == 2 else 5e-9 * n**2)
 
     def solve_seconds(self, own_factor: bool) -> float:
         return 1.4e-9 * self.factor_entries + (
@@ -56,7 +56,7 @@ class Workload:
     @property
     def break_even(self) -> float:
         """The number of solves from which PETSc's own factor, slow to make and quick to apply, pays."""
-        extra = 7e-8 * self.unknowns**1.5 if self.dim == 2 else 6e-9 * self.unknowns**2
+        extra = 3.5e-8 * self.unknowns**1.5 if self.dim == 2 else 6e-9 * self.unknowns**2
         return extra / (self.solve_seconds(False) - self.solve_seconds(True))
 
     @property
@@ -74,13 +74,12 @@ class Workload:
     @property
     def condensing_pays(self) -> bool:
         solves = self.solves_per_factor * self.solve_seconds(False)
-        # Typically half of the contact unknowns are engaged.
-        dense = (1 + self.matrix_drifts) * (
-            1e-11 * self.contact_unknowns**3 + 2e-8 * self.contact_unknowns**2
-        )
+        # In 3D more of the contact unknowns are engaged, and friction refactors them at every iteration.
+        m, repeats = self.contact_unknowns, (1 + self.matrix_drifts) * (1 if self.dim == 2 else 8)
+        dense = repeats * (2e-11 * m**3 + 2e-8 * m**2)
         direct = self.factors * (2 * self.factor_seconds + solves) / np.sqrt(self.ranks) + self.steps * dense
-        iterative = 0.02 + (1.5e-5 if self.dim == 2 else 2.5e-5) * self.unknowns / self.ranks
-        return direct < (self.steps + 1) * iterative
+        iterative = 0.02 + (1.5e-5 if self.dim == 2 else 3e-5) * self.unknowns / self.ranks
+        return direct < (self.steps + 2) * iterative
 
 
 def choose(requested: str, laws: Laws, work: Workload, general: bool) -> str:

@@ -80,9 +80,10 @@ def test_the_estimate_is_the_same_on_two_ranks(tmp_path):
     ("case", "max_dofs", "fine"),
     [
         (reference("viscoplastic_tresca", time__steps=10, damage__lambda_u=200, mesh__cells=[4, 4]), 3000, 4),
-        (reference("block_3d", time__steps=2, output__estimators=True), 5000, 2),
+        (reference("block_3d", time__steps=2, output__estimators=True), 12_000, 2),
+        pytest.param(reference("block_3d", time__steps=2), 30_000, 3, marks=pytest.mark.long),
     ],
-    ids=["history and damage", "3D"],
+    ids=["history and damage", "3D", "3D, fine"],
 )
 def test_an_adaptive_run_on_two_ranks_agrees_with_a_fine_uniform_one(case, max_dofs, fine, tmp_path):
     adapted = on_two_ranks(case.replace({"adapt": {"tolerance": 1e-6, "max_dofs": max_dofs}}), tmp_path)[
@@ -103,7 +104,7 @@ def test_adaptivity_stops_at_its_tolerance():
     assert last <= 0.3 < before[-1]
 
 
-@pytest.mark.parametrize("width", [0.02, 1e-4])
+@pytest.mark.parametrize("width", [0.02, pytest.param(1e-4, marks=pytest.mark.long)])
 def test_adaptive_steps_resolve_a_pulse_with_under_a_third_as_many(width):
     pulse = f"-interp(t, [0.5, {0.5 + width / 2}, {0.5 + width}], [0, 400, 0])"
     case = reference("hemivariational", mesh__cells=[4, 2], body_force=None, boundary__1__traction=[0, pulse])

@@ -244,3 +244,19 @@ def test_a_mesh_with_every_node_in_contact():
     sides = [{"on": "top", "normal": vhi.Signorini(gap="-0.01*t")}, bottom(vhi.Bilateral())]
     result = solve(block(ROLLER, *sides, model="elastic", cells=1), solver__method="condensed")
     assert np.allclose(result.contact["pressure"], 10)
+
+
+@pytest.mark.parametrize("method", ["condensed", "multigrid"])
+def test_a_slip_that_turns_in_a_plane_takes_few_iterations(method):
+    load = ["20*sin(6*t)", "16*sin(9*t)", "-40*t"]
+    case = reference("block_3d", mesh__cells=[10, 5, 5], damage=None, boundary__1__traction=load)
+    assert solve(case, solver__method=method).history["nonlinear_iterations"][1:].mean() < 10
+
+
+def test_a_nonconvex_run_ends_on_the_branch_of_plain_convexification_in_fewer_iterations():
+    law = vhi.Graph([[0, 0], [0.003, 5], [0.006, 3], [0.01, 12]], limit=0.01)
+    case = block(CLAMP, {"on": "top", "traction": [0, "-8*sin(3*t)"]}, bottom(law), steps=8)
+    assert vhi.check(case)["step_ratio"] > 1
+    quick, plain = (solve(case, solver__method=method) for method in ("condensed", "convexification"))
+    assert_same(quick.history["strain_norm"], plain.history["strain_norm"])
+    assert quick.summary["iterations"]["nonlinear"] < plain.summary["iterations"]["nonlinear"]

@@ -17,8 +17,8 @@ from vhi.solvers.points import each_times
 from vhi.solvers.rigid import rigid_modes
 from vhi.solvers.snes import reason_name
 
-# The stiffest spring in a preconditioner, in diagonals. For GAMG it is weak: that still holds a node nearly as
-# a constraint does, and leaves the interpolation good for any active set.
+# The stiffest spring in a preconditioner, in diagonals. For GAMG it is weak: that still holds a node nearly
+# as a constraint does, and leaves the interpolation good for any active set.
 _SPRING_CAP = {"multigrid": 0.3, "factor": 30.0}
 _SET_UP_COST = 40  # in iterations: what a stale preconditioner may waste before it is rebuilt
 

@@ -6,7 +6,7 @@ from functools import partial
 from math import dist, hypot
 from pathlib import Path
 
-from benchmarks.processes import ROOT, Run, in_turn, python_with, solve, timed
+from benchmarks.processes import ROOT, Failed, Run, in_turn, python_with, solve, timed
 from benchmarks.report import fact, figure
 
 LAYER, STICK_SLIP = (ROOT / "benchmarks" / "cases" / name for name in ("layer.toml", "stick-slip.toml"))
@@ -15,30 +15,29 @@ DAMAGE = "damage={kappa=1, lambda_d=0.1, lambda_u=10}"
 
 
 def _against_peers(case: Path, targets: dict[str, str], rounds: int) -> Run:
-    pythons = {package: python_with(package) for package in PEERS}
-    peers = {
-        package: partial(timed, python, "-m", f"benchmarks.peers.with_{package}", case)
-        for package, python in pythons.items()
-        if python
-    }
-    solve(case)  # compiles the forms; for the peers, the median does
-    ours, *theirs = in_turn(partial(solve, case), *peers.values(), rounds=rounds)
-    fact("vhi", ours)
-    probe, runs = ours.result["final"]["probes"][0], dict(zip(peers, theirs, strict=True))
+    """A peer without a target runs once."""
     for package, name in PEERS.items():
-        if not (run := runs.get(package)):
+        if not (python := python_with(package)):
             fact(name, "not installed")
             continue
-        if (miss := dist(json.loads(run.result.splitlines()[-1]), probe) / hypot(*probe)) > 1e-5:
-            raise SystemExit(f"{name} and vhi differ by {miss:.1e} on {case.name}")
-        fact(name, f"{run}; the probe differs by {miss:.0e}")
-        figure(f"{name} over vhi", run.seconds / ours.seconds, targets.get(package, ""))
-    return ours
+        solve(case)  # compiles the forms; for a peer, the median leaves that out
+        peer = partial(timed, python, "-m", f"benchmarks.peers.with_{package}", case)
+        try:
+            ours, theirs = in_turn(partial(solve, case), peer, rounds=rounds if package in targets else 1)
+        except Failed as failure:
+            fact(name, failure)
+            continue
+        probe = ours.result["final"]["probes"][0]
+        if (miss := dist(json.loads(theirs.result.splitlines()[-1]), probe) / hypot(*probe)) > 1e-5:
+            raise Failed(f"{name} and vhi differ by {miss:.1e} on {case.name}")
+        fact(name, f"{theirs}, against vhi's {ours}; the probes differ by {miss:.0e}")
+        figure(f"{name} over vhi", theirs.seconds / ours.seconds, targets.get(package, ""))
+    return solve(case)
 
 
 def layer() -> None:
     """The hemivariational layer"""
-    ours = _against_peers(LAYER, {"dolfinx": ">= 10", "ngsolve": ">= 5"}, rounds=3)
+    ours = _against_peers(LAYER, {"dolfinx": ">= 10", "ngsolve": ">= 5"}, rounds=5)
     figure("vhi's memory, MB", ours.megabytes, "< 250")
 
 

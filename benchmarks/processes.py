@@ -17,6 +17,10 @@ MPIRUN = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
+class Failed(Exception):
+    """A process gave no answer."""
+
+
 @dataclass(frozen=True)
 class Run:
     seconds: float  # on the wall clock
@@ -36,7 +40,7 @@ def timed(*command: str | Path) -> Run:
         _, status, usage = os.wait4(process.pid, 0)
         seconds, process.returncode = perf_counter() - start, os.waitstatus_to_exitcode(status)
         if process.returncode:
-            raise SystemExit(f"{' '.join(map(str, command))} ended with status {process.returncode}")
+            raise Failed(f"failed with status {process.returncode}; its message is above")
         output.seek(0)
         return Run(seconds, usage.ru_maxrss / 1024, output.read())
 

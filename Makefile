@@ -13,7 +13,7 @@ test: .venv/installed-test
 	$(BIN)/pytest -n auto --maxprocesses 4
 
 test-long: .venv/installed-test
-	$(BIN)/pytest -m long
+	$(BIN)/pytest -m long -n auto --maxprocesses 4
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import time
+import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -269,3 +270,17 @@ def test_csv_keeps_numbers_exact_and_text_as_text(tmp_path):
     write_csv(tmp_path / "t.csv", {"=name": ["=1+1", "-x", "@a", 'a,"b"\nc'], "x": numbers})
     read = read_csv(tmp_path / "t.csv")
     np.testing.assert_equal(read, {"'=name": ["'=1+1", "'-x", "'@a", 'a,"b"\nc'], "x": numbers})
+
+
+def test_a_long_table_reads_back_whole_in_little_memory(tmp_path):
+    values = np.random.default_rng(0).random((20, 3000))
+    table = {"step": np.arange(3000), **{f"c{i}": column for i, column in enumerate(values)}}
+    write_csv(tmp_path / "long.csv", table)
+    tracemalloc.start()
+    found = read_csv(tmp_path / "long.csv")
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert all(
+        (found[name] == table[name]).all() and found[name].dtype == table[name].dtype for name in table
+    )
+    assert peak < 3 * (tmp_path / "long.csv").stat().st_size

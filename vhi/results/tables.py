@@ -3,8 +3,10 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from itertools import batched
 from pathlib import Path
 from typing import Any
 
@@ -45,10 +47,17 @@ def _column(cells: Sequence[str]) -> np.ndarray:
 
 def read_csv(path: Path) -> Table:
     """The columns, without a last line that a kill left torn. Empty if there is no such file."""
-    text = read_text(path) or ""
+    rows = filter(None, csv.reader(line[0] for line in re.finditer(r"(?m)^.*\n", read_text(path) or "")))
     try:
-        rows = [row for row in csv.reader(io.StringIO(text[: text.rfind("\n") + 1])) if row]
-        return {name: _column(cells) for name, *cells in zip(*rows, strict=True)}
+        header = next(rows, [])
+        # In batches, since a number takes ten times the memory as a string.
+        batches = [
+            [_column(cells) for _, *cells in zip(header, *batch, strict=True)] for batch in batched(rows, 200)
+        ]
+        columns = (
+            map(np.concatenate, zip(*batches, strict=True)) if batches else (_column([]) for _ in header)
+        )
+        return dict(zip(header, columns, strict=True))
     except (ValueError, csv.Error) as error:
         raise damaged(path, "its rows do not match its header") from error
 

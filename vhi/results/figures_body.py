@@ -145,6 +145,8 @@ class Body:
             corners = (self._points + factor * moved)[self._cells]
             return np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0
 
+        if scale == 1:
+            return scale
         before = orientations(0)
         while scale > 1 and (orientations(scale) != before).any():
             scale = _rounded(0.9 * scale)

@@ -26,7 +26,7 @@ def prediction_steps(contact: Contact, stiffness: np.ndarray) -> np.ndarray:
     send a reversing slip straight past sticking, and back again.
     """
     points = contact.points
-    spring = points.span * (stiffness / points.at_nodes(points.area))[points.node, None]
+    spring = points.span / points.compliance(stiffness)
     falls = 2 * contact.steepest_falls() if contact.falls else np.zeros_like(contact.offset)
     return 1 / np.maximum(spring, falls)
 
@@ -81,7 +81,7 @@ class ActiveSet:
 
     def after_setback(self) -> None:
         """A long step can leap over a piece of a law, there and back. Shorten it, down to a single node's."""
-        nodal = (self.points.at_nodes(self.points.area) / self.system.stiffness)[self.points.node, None]
+        nodal = self.points.compliance(self.system.stiffness)
         self.step = np.maximum(self.step / 4, np.minimum(self.step, nodal))
 
     def newton_step(self) -> np.ndarray:

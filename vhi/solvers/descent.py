@@ -85,8 +85,7 @@ class _Minimisation:
     def __init__(self, system: System, contact: Contact, goal: Goal, anchor: Iterate, penalty: float) -> None:
         self._system, self._contact, self._goal, self._anchor = system, contact, goal, anchor
         self._points = points = contact.points
-        compliance = (points.at_nodes(points.area) / system.stiffness)[points.node, None] / penalty
-        self._step = np.broadcast_to(compliance, contact.offset.shape)
+        self._step = np.broadcast_to(points.compliance(system.stiffness) / penalty, contact.offset.shape)
         self._spring = max(points.span**2 / penalty, 1e-9) if len(system.rigid_modes) else 0.0
         self._first_error, self._last_step = 0.0, np.inf
         self._lowest, self._stalls = np.inf, 0

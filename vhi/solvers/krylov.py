@@ -19,7 +19,7 @@ from vhi.solvers.snes import reason_name
 
 # The stiffest spring in a preconditioner, in diagonals. For GAMG it is weak: that still holds a node nearly
 # as a constraint does, and leaves the interpolation good for any active set.
-_SPRING_CAP = {"multigrid": 0.3, "factor": 30.0}
+_GAMG_SPRING_CAP, _FACTOR_SPRING_CAP = 0.3, 30.0
 _SET_UP_COST = 40  # in iterations: what a stale preconditioner may waste before it is rebuilt
 
 
@@ -65,7 +65,7 @@ class KrylovSystem(FullSystem):
         self._left = self._inverse_root @ mobility
         self._held = blocks(c * ~moves)
         self._slack = blocks(np.where(moves, np.maximum(1 - values, 0), 1.0) / c)
-        cap = _SPRING_CAP["multigrid" if self.multigrid else "factor"]
+        cap = _GAMG_SPRING_CAP if self.multigrid else _FACTOR_SPRING_CAP
         self._springs = blocks(c * np.where(moves, np.clip(1 / values - 1, 0, cap), cap))
 
     def _at_nodes(self, blocks: np.ndarray, vector: np.ndarray) -> np.ndarray:

@@ -63,6 +63,10 @@ class Points:
             return values
         return np.add.reduceat(values, np.searchsorted(self.node, np.arange(len(self.nodes))))
 
+    def compliance(self, stiffness: np.ndarray) -> np.ndarray:
+        """(n, 1): the displacement per unit of traction of each point's node, if its neighbours stay."""
+        return (self.at_nodes(self.area) / stiffness)[self.node, None]
+
     def forces(self, traction: np.ndarray) -> np.ndarray:
         """The nodal forces, (m, dim), of local tractions."""
         return self.at_nodes(np.einsum("nij,ni->nj", self.frame, self.area[:, None] * traction))

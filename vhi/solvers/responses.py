@@ -27,13 +27,10 @@ class Responses:
             if (size := norm(self._comm, rest)) <= negligible:
                 break
         if size > negligible and self._count == self._capacity:
-            return self._restart(argument)
+            self._count = 0
+            return self(argument, negligible)
         known = (amounts @ self._values[: self._count]).reshape(self._shape)
         return known + self._learn(rest.reshape(argument.shape), size) if size > negligible else known
-
-    def _restart(self, argument: np.ndarray) -> np.ndarray:
-        self._count = 0
-        return self._learn(argument, norm(self._comm, argument))
 
     def _learn(self, argument: np.ndarray, size: float) -> np.ndarray:
         value = self._apply(argument)

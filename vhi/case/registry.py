@@ -2,14 +2,18 @@
 
 import inspect
 import sys
+from collections.abc import Collection
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
 from vhi.case.spelling import canonical, shown, suggestion
 from vhi.errors import InputError
+from vhi.estimators.published import PUBLISHED
 from vhi.stepping.model import Model
 
 _GROUP = "vhi.models"
+_NEEDS = ("viscosity", "density", "memory", "flow")
+_ACCEPTS = ("truncation", "lagged elasticity", "initial stress")
 # A source tree that was never installed has no entry points.
 _SHIPPED = (
     "elastic",
@@ -53,7 +57,30 @@ def make_model(model: object) -> Model:
             raise InputError(
                 f"{model.__name__} is incomplete; define {' and '.join(sorted(model.__abstractmethods__))}"
             )
-        model = model()
+        try:
+            model = model()
+        except TypeError as error:
+            raise InputError(
+                f"its class cannot be made without arguments ({error}); give an instance"
+            ) from error
     if not isinstance(model, Model):
         raise InputError(f"{shown(model)} is not a model; give a name or a subclass of vhi.Model")
+    _check_attributes(model)
     return model
+
+
+def _check_attributes(model: Model) -> None:
+    name = type(model).__name__
+    for attribute, known in (("needs", _NEEDS), ("accepts", _ACCEPTS)):
+        listed = getattr(model, attribute)
+        if isinstance(listed, str) and listed in known and attribute == "accepts":
+            continue
+        if isinstance(listed, str) or not isinstance(listed, Collection):
+            raise InputError(f'{name}.{attribute} must be a tuple of names, such as ("{known[0]}",)')
+        if unknown := [key for key in listed if key not in (*_NEEDS, *_ACCEPTS, "elasticity")]:
+            raise InputError(
+                f"{name}.{attribute} has {shown(unknown[0])}, but may only name {', '.join(known)};"
+                " make any other parameter an attribute of the model"
+            )
+    if model.paper_estimators and model.paper_estimators not in PUBLISHED:
+        raise InputError(f"{name}.paper_estimators must be None or one of {', '.join(PUBLISHED)}")

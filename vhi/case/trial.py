@@ -1,6 +1,9 @@
 """What comes from Python, tried before anything is compiled: UFL, functions (x, t) and contact laws."""
 
-from contextlib import suppress
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,8 @@ from ufl.algorithms import extract_coefficients
 
 from vhi.case.reading import Reading
 from vhi.errors import InputError
+from vhi.laws.flow import FlowLaw
+from vhi.laws.normal import NormalLaw
 from vhi.mesh.sources import MeshSource, UserMesh
 from vhi.values import Expr, as_ufl
 
@@ -31,9 +36,7 @@ class _Time(ufl.Constant):
 def try_python_values(reading: Reading, source: MeshSource, dim: int, adapts: bool) -> None:
     if not reading.from_python:
         return
-    from basix.ufl import element
-
-    symbols = ufl.Mesh(element("P", "triangle" if dim == 2 else "tetrahedron", 1, shape=(dim,)))
+    symbols = _symbolic_mesh(dim)
     kept = None if adapts else _kept_domain(source, dim)
     for path, (written, rank) in reading.from_python.items():
         with reading.at(path):
@@ -47,6 +50,12 @@ def try_python_values(reading: Reading, source: MeshSource, dim: int, adapts: bo
                     "holds a Function that is not on the mesh of the run; give its mesh, of linear simplices,"
                     " as `mesh` with no `refine` or [adapt], or write lambda x, t: ..."
                 )
+
+
+def _symbolic_mesh(dim: int) -> ufl.Mesh:
+    from basix.ufl import element
+
+    return ufl.Mesh(element("P", "triangle" if dim == 2 else "tetrahedron", 1, shape=(dim,)))
 
 
 def _kept_domain(source: MeshSource, dim: int) -> ufl.Mesh | None:
@@ -70,7 +79,43 @@ def _expression(written: Any, domain: ufl.Mesh) -> Expr:
     return expression
 
 
-def try_resolvent(law: Any, method: str) -> None:
+def try_law(law: object, protocol: type) -> None:
+    """Call each method of a user's law as a run will. `protocol` is that of its kind."""
+    if protocol is FlowLaw:
+        _try_flow(law)
+        return
+    method, argument = ("pressure", "r") if protocol is NormalLaw else ("traction", "speed")
+    may_use = (
+        f"a law has {method}({argument}), in UFL and of that one scalar, and resolvent(s, step), in NumPy;"
+        " friction that depends on the pressure is the law coulomb"
+    )
+    for key in ("limit", "steepest_fall"):
+        if not isinstance(getattr(law, key, 0.0), Real | None if key == "limit" else Real):
+            raise InputError(f"its {key} must be a number")
+    symbol = _Time(_symbolic_mesh(2))
+    with _calling(method, may_use):
+        value = ufl.as_ufl(getattr(law, method)(symbol))
+    if value.ufl_shape or symbol.was_read:
+        raise InputError(f"its {method} must give a scalar in UFL, with ufl.exp, not math.exp; {may_use}")
+    _try_resolvent(law, method, may_use)
+
+
+def _try_flow(law: Any) -> None:
+    """The dimension is not known yet, so only the signatures can be tried."""
+    for method, argument in (("stress_rate", "state"), ("relaxation_rate", "elasticity")):
+        with _calling(method, f"a flow law has {method}({argument}), in NumPy"):
+            inspect.signature(getattr(law, method)).bind(argument)
+
+
+@contextmanager
+def _calling(method: str, may_use: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise InputError(f"its {method} fails ({type(error).__name__}: {error}); {may_use}") from error
+
+
+def _try_resolvent(law: Any, method: str, may_use: str) -> None:
     """The solvers see only the resolvent: if it is not that of `method`, they solve another law unnoticed.
 
     The law's scale is not known. It is tried over many decades, and must fail on most of them.
@@ -82,15 +127,15 @@ def try_resolvent(law: Any, method: str) -> None:
             p[i] = float(getattr(law, method)(ufl.as_ufl(float(at))))
     limit = getattr(law, "limit", None)
     acts = np.isfinite(p) & (p > 0) & (limit is None or r <= limit)
-    if not acts.any():
-        return
-    r, p = r[acts], p[acts]
-    step = 0.5 / np.maximum(p / r, getattr(law, "steepest_fall", 0.0))
-    with np.errstate(all="ignore"):
+    step = np.full_like(r, 0.5 / (1 + getattr(law, "steepest_fall", 0.0)))
+    if acts.any():
+        r, p = r[acts], p[acts]
+        step = 0.5 / np.maximum(p / r, getattr(law, "steepest_fall", 0.0))
+    with np.errstate(all="ignore"), _calling("resolvent", may_use):
         found = law.resolvent(r + step * p, step)
     if not isinstance(found, tuple | list) or [np.shape(part) for part in found] != [r.shape] * 2:
         raise InputError("its resolvent must return two arrays like s: the solution r, and dr/ds")
-    if np.mean(np.abs(found[0] - r) <= 1e-3 * step * p + 1e-12 * r) < 0.5:
+    if acts.any() and np.mean(np.abs(found[0] - r) <= 1e-3 * step * p + 1e-12 * r) < 0.5:
         raise InputError(
             "its two methods state different laws; resolvent(s, step) must give the r with"
             f" r + step {method}(r) = s"

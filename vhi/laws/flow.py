@@ -5,6 +5,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from vhi.errors import InputError
 from vhi.laws.checks import not_negative, positive, require
 from vhi.laws.elasticity import Tensor, mandel_basis
 
@@ -27,6 +28,17 @@ class FlowLaw(Protocol):
 
     def relaxation_rate(self, elasticity: np.ndarray) -> float:
         """The fastest rate at which G relaxes, given B as a matrix. A step above 2 / rate is unstable."""
+
+
+def stress_rate(law: FlowLaw, state: FlowState) -> np.ndarray:
+    """G of any law. A mistake in a user's own is an InputError."""
+    try:
+        return np.broadcast_to(np.asarray(law.stress_rate(state), float), state.stress.shape)
+    except (TypeError, ValueError, AttributeError, LookupError) as error:
+        raise InputError(
+            f"material.flow: its stress_rate fails ({type(error).__name__}: {error}); it must give a"
+            " NumPy array like state.stress, from state.stress, strain, damage, elasticity and truncation"
+        ) from error
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 
 from vhi.forms import cell_values, get_cells, set_cells
-from vhi.laws.flow import FlowState
+from vhi.laws.flow import FlowState, stress_rate
 from vhi.laws.material import Prony
 from vhi.stepping.regions import Regions
 from vhi.stepping.sampling import require_finite
@@ -38,6 +38,10 @@ class CellTerm:
     def saved(self) -> np.ndarray | None:
         """What a restart needs, with a row per local cell."""
         return None
+
+    def fits(self, saved: np.ndarray) -> bool:
+        """Whether `saved` can have given this array."""
+        return saved.shape[1:] == self.field.ufl_shape
 
     def restore(self, saved: np.ndarray, times: list[float]) -> None:
         """Take back what `saved` gave; `times` are the time levels so far."""
@@ -73,9 +77,8 @@ class Flow(CellTerm):
         for material, cells in self._regions:
             assert material.flow is not None
             old = stress[cells], strain[cells], damage[cells, :1, :1]
-            rate[cells] = material.flow.stress_rate(
-                FlowState(*old, material.elasticity, material.truncation or np.inf)
-            )
+            state = FlowState(*old, material.elasticity, material.truncation or np.inf)
+            rate[cells] = stress_rate(material.flow, state)
         set_cells(self.field, rate)
 
 
@@ -132,6 +135,9 @@ class Memory(CellTerm):
 
     def saved(self) -> np.ndarray:
         return (self._stack if self._recursive else self._stack[: len(self._starts)]).swapaxes(0, 1)
+
+    def fits(self, saved: np.ndarray) -> bool:
+        return saved.shape[2:] == self.field.ufl_shape
 
     def restore(self, saved: np.ndarray, times: list[float]) -> None:
         self._stack = np.ascontiguousarray(saved.swapaxes(0, 1))

@@ -9,13 +9,15 @@ from vhi.errors import InputError
 from vhi.forms import set_cells
 from vhi.parallel import collectively
 from vhi.stepping.boundaries import Boundaries
+from vhi.stepping.out_of_plane import in_plane_strain
 from vhi.stepping.problem import Problem
 from vhi.stepping.projection import Projection, cell_means
 from vhi.stepping.regions import Regions
 from vhi.stepping.sampling import require_finite, sampler
 from vhi.stepping.state import State
-from vhi.stepping.step import in_plane_strain
+from vhi.stepping.terms import Terms
 from vhi.stepping.weak_form import WeakForm
+from vhi.tensors import padded
 from vhi.values import as_ufl
 
 
@@ -45,11 +47,7 @@ def set_initial_state(
         stress = cell_means(state, as_ufl(initial.stress, x, state.t))
         with collectively(domain.comm):
             require_finite("initial.stress", stress, domain.points[domain.cell_nodes[:, 0]], 0.0)
-        set_cells(form.variables["stress"].field, stress)
-        if across := form.variables.get("stress/33"):  # as if that stress were elastic
-            poisson = regions.piecewise("elasticity", lambda B: B.poisson if in_plane_strain(B) else 0.0)
-            in_plane = ufl.tr(form.variables["stress"].field)
-            set_cells(across.field, cell_means(state, poisson * in_plane * ufl.Identity(2)))
+        _set_stress(stress, state, regions, form.terms)
 
     if problem.damage:
         value, nodes = 1.0 if initial.damage is None else initial.damage, np.arange(domain.owned_nodes)
@@ -61,3 +59,20 @@ def set_initial_state(
                 raise InputError("initial.damage: must lie between 0 and 1 everywhere, boundary values too")
         state.set_damage(z)
         state.keep_damage()
+
+
+def _set_stress(stress: np.ndarray, state: State, regions: Regions, terms: Terms) -> None:
+    """From its (cells, dim, dim) values. In plane strain, s33 is that of an elastic stress."""
+    shape, variable = stress.shape[1:], terms.variables.get("stress")
+    if variable is None or variable.field.ufl_shape not in (shape, (3, 3)):
+        raise InputError(
+            'initial.stress: the model must read it as the tensor s.old("stress"), or not accept it'
+        )
+    given = state.cell_field(shape)
+    set_cells(given, stress)
+    s33 = regions.piecewise("elasticity", lambda B: B.poisson if in_plane_strain(B) else 0.0) * ufl.tr(given)
+    if variable.field.ufl_shape != shape:
+        stress = cell_means(state, padded(given, s33))
+    set_cells(variable.field, stress)
+    if twin := terms.twins.get(variable):
+        set_cells(twin.field, cell_means(state, s33 * ufl.Identity(2)))

@@ -11,3 +11,4 @@ class Saved:
     numbers: dict[str, Any] = field(default_factory=dict)  # the same on every rank, and fit for JSON
     nodal: dict[str, np.ndarray] = field(default_factory=dict)  # a row per local node
     cellwise: dict[str, np.ndarray] = field(default_factory=dict)  # a row per local cell
+    format: int | None = None  # of the checkpoint that it was read from

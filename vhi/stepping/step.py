@@ -1,22 +1,21 @@
 """The vocabulary in which a model writes one time step."""
 
-from collections.abc import Callable
-from copy import copy
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
 
 import ufl
 
 from vhi.errors import InputError
-from vhi.laws.elasticity import Isotropic, Tensor
+from vhi.laws.elasticity import Anisotropic, Tensor
 from vhi.stepping.boundaries import Boundaries
 from vhi.stepping.foundation import VERTEX_RULE, Foundation
-from vhi.stepping.history import CellTerm, Flow, Memory, Variable
+from vhi.stepping.history import CellTerm
 from vhi.stepping.loads import load_form, weighted
 from vhi.stepping.problem import Problem
 from vhi.stepping.regions import Regions
 from vhi.stepping.state import State
-from vhi.tensors import clip
+from vhi.stepping.terms import Terms
+from vhi.tensors import clip, padded, plane_block
 from vhi.values import Expr, as_ufl
 
 
@@ -48,10 +47,9 @@ class Step:
         self.floor = problem.damage.floor if problem.damage else 0
         self.w, self.q = ufl.TestFunction(state.vectors), ufl.TestFunction(state.domain.scalars)
         self.ds = boundaries.ds
-        self._terms: dict[Any, CellTerm] = {}
+        self._terms = Terms(state, regions)
         self._contact: dict[int, ufl.Form] | None = None
         self._penalty = ufl.Form([])
-        self._across = False
 
     def B(self, e: Expr) -> Expr:
         """The elasticity tensor applied to a strain."""
@@ -77,21 +75,19 @@ class Step:
     def G(self, stress: Expr, strain: Expr, z: Expr) -> Expr:
         """The material's flow law. Its arguments must be old values."""
         self._needed("flow")
-        strain = 0 * strain if self._across else strain
-        return self._term((stress, strain, z), lambda: Flow(self._state, self._regions, stress, strain, z))
+        return self._field((stress, strain, z), self._terms.flow(stress, strain, z))
 
     def memory(self, old_value: Expr) -> Expr:
         """The integral of kernel(t_n - t) m(t) up to t_n by the left rectangle rule, given m(t_{n-1})."""
         self._needed("memory")
-        return self._term(old_value, lambda: Memory(self._state, self._regions, old_value))
+        return self._field(old_value, self._terms.memory(old_value))
 
     def old(self, name: str, shape: tuple[int, ...] | None = None) -> Expr:
         """The value at t_{n-1} of a variable that the model's `update` sets; by default a dim x dim tensor.
 
         It is constant on each cell and starts at zero, except that "stress" starts at `initial.stress`.
         """
-        dim = self._state.domain.dim
-        return self._term(name, lambda: Variable(self._state, (dim, dim) if shape is None else shape))
+        return self._field(name, self._terms.variable(name, shape))
 
     def loads(self) -> ufl.Form:
         """The work of the body force, the tractions and the pressures at t_n."""
@@ -126,22 +122,13 @@ class Step:
             raise InputError(f"model: {name} uses the material's {key}; add {key!r} to its `needs`")
         return key
 
-    def _term(self, key: Any, create: Callable[[], CellTerm]) -> Expr:
-        if (self._across, key) not in self._terms:
-            self._terms[self._across, key] = create()
-        return self._terms[self._across, key].field
+    def _field(self, written: Hashable, term: CellTerm) -> Expr:
+        self._terms.note_use(written, term)
+        return term.field
 
     def _apply(self, tensor: Tensor, e: Expr) -> Expr:
-        if not self._across:
-            return tensor(e)
-        return (tensor.lam if in_plane_strain(tensor) else 0) * ufl.tr(e) * ufl.Identity(2)  # type: ignore[union-attr]
-
-    def _out_of_plane(self) -> "Step":
-        """The same step with tensors that give s33 I, so that a model's own formula yields s33."""
-        twin = copy(self)
-        twin._across = True
-        return twin
-
-
-def in_plane_strain(tensor: Tensor) -> bool:
-    return isinstance(tensor, Isotropic) and tensor.plane == "strain"
+        """In 2D, a tensor that knows nothing of the third axis acts on the plane block of a 3 x 3 strain."""
+        is_padded = self._state.domain.dim == 2 and ufl.shape(e) == (3, 3)
+        if is_padded and (isinstance(tensor, Anisotropic) or tensor.plane == "stress"):
+            return padded(tensor(plane_block(e)))
+        return tensor(e)

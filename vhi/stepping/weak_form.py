@@ -4,9 +4,11 @@ import ufl
 from ufl.algorithms import extract_arguments
 
 from vhi.errors import InputError
-from vhi.stepping.history import CellTerm, Variable
+from vhi.stepping.model_checks import CheckedModel
+from vhi.stepping.out_of_plane import PLANE, OutOfPlane, in_plane_strain
 from vhi.stepping.problem import Problem
-from vhi.stepping.step import Step, in_plane_strain
+from vhi.stepping.step import Step
+from vhi.tensors import plane_block
 from vhi.values import Expr
 
 
@@ -17,11 +19,14 @@ class WeakForm:
         contact: those, by boundary part.
         damage: the terms in the damage's test function, without the penalised bounds.
         penalty: those.
-        variables: the model's own, by name; in plane strain their s33 twins too, as name + "/33".
+        stress, stress_33: the dim x dim stress, and in 2D the normal stress out of the plane.
+        terms: the model's variables, flows and memory integrals.
+        warnings: what a user should know of the model.
     """
 
     def __init__(self, problem: Problem, step: Step) -> None:
-        model, name = problem.model, type(problem.model).__name__
+        model = CheckedModel(problem.model, damaged=problem.damage is not None)
+        name = model.name
         terms = model.residual(step).integrals()
         self.contact, self.penalty = step._contact or {}, step._penalty
         nodal = {id(term) for form in (*self.contact.values(), self.penalty) for term in form.integrals()}
@@ -38,18 +43,32 @@ class WeakForm:
                 f"damage: the model {name} has no damage term; add s.damage(...) to its residual"
             )
 
-        self.stress = model.stress(step)
+        self.terms, self.stress = step._terms, model.stress(step)
+        updates = model.update(step, self.terms.variables)
+        for key, variable in self.terms.variables.items():
+            variable.source = updates[key]
         self.stress_33: Expr = 0.0
-        updates = {(False, key): value for key, value in model.update(step).items()}
-        if any(in_plane_strain(material.elasticity) for material in step._regions.materials):
-            across = step._out_of_plane()
-            self.stress_33 = model.stress(across)[0, 0]
-            updates |= {(True, key): value for key, value in model.update(across).items()}
-        self.cell_terms: list[CellTerm] = list(step._terms.values())
-        self.variables: dict[str, Variable] = {}
-        for (across_plane, key), term in step._terms.items():
-            if isinstance(term, Variable):
-                if (across_plane, key) not in updates:
-                    raise InputError(f"model: {name} reads s.old({key!r}), so its `update` must give {key!r}")
-                term.source = updates[across_plane, key]
-                self.variables[key + "/33" * across_plane] = term
+        self.warnings: list[str] = []
+        if self.stress.ufl_shape != (len(step.u),) * 2:
+            self.stress_33 = self.stress[2, 2]
+            self.stress = plane_block(self.stress)
+        elif self.stress.ufl_shape == PLANE:
+            self._find_stress_33(model, step)
+        self.cell_terms = self.terms.all()
+
+    def _find_stress_33(self, model: CheckedModel, step: Step) -> None:
+        regions = step._regions
+        strained = [in_plane_strain(material.elasticity) for material in regions.materials]
+        if not any(strained):
+            return
+        view = OutOfPlane(step, step._state, regions, self.terms)
+        s33 = view.across(model.stress(view))
+        view.set_updates(model.update(view, self.terms.variables))
+        self.stress_33 = s33
+        if not all(strained):
+            self.stress_33 *= regions.piecewise("elasticity", lambda B: 1.0 if in_plane_strain(B) else 0.0)
+        if doubts := view.doubts(s33):
+            self.warnings.append(
+                f"s33 and von_mises may be wrong in plane strain: the model {model.name}"
+                f" {', and '.join(doubts)}. Let its `stress` return the whole 3 x 3 tensor"
+            )

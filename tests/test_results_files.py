@@ -196,7 +196,7 @@ def test_later_formats_are_refused(tmp_path):
     with pytest.raises(OutputError, match="Upgrade"):
         Result.load(tmp_path)
     with zipfile.ZipFile(tmp_path / "c", "w") as archive:
-        archive.writestr("header.json", '{"format": 2}')
+        archive.writestr("header.json", '{"format": 3}')
     with pytest.raises(OutputError, match="Upgrade"):
         Checkpoint.read(tmp_path / "c")
 

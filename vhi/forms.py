@@ -54,6 +54,9 @@ def compile_form(form: ufl.Form, mesh: Any) -> Any:
 
 def compile_expression(expression: Expr, points: np.ndarray, mesh: Any) -> Any:
     expression = map_integrand_dags(_NumbersAsConstants(mesh), ufl.as_ufl(expression))
+    if not ufl.domain.extract_domains(ufl.algorithms.expand_derivatives(expression)):
+        # DOLFINx evaluates an expression only on the mesh that it names, and a constant names none.
+        expression = expression + fem.Constant(mesh, np.zeros(expression.ufl_shape))
     return _compiled(
         mesh.comm,
         (expression, points),

@@ -10,7 +10,7 @@ from vhi.case.dotted import child
 from vhi.case.objects import copied
 from vhi.case.reading import FAULTY, Keys, Kind, Reading
 from vhi.case.spelling import canonical, nearest, shown
-from vhi.case.trial import try_resolvent
+from vhi.case.trial import try_law
 from vhi.errors import InputError
 
 
@@ -136,9 +136,8 @@ class Law:
                 if any(isinstance(item, str) for item in (own if isinstance(own, list) else [own])):
                     message = "only the shipped laws read formulas; give a number or lambda x, t: ..."
                     reading.fault(child(path, key), message)
-        for method in ("pressure", "traction"):
-            if hasattr(self.protocol, method) and isinstance(law, self.protocol):
-                try_resolvent(law, method)
+        if isinstance(law, self.protocol):
+            try_law(law, self.protocol)
         return law
 
 

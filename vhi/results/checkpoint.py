@@ -11,7 +11,7 @@ import numpy as np
 from vhi.errors import OutputError
 from vhi.results.files import atomic, check_format, damaged, reporting
 
-FORMAT = 1
+FORMAT = 2  # 1 stored a model's history by position, and 2 stores it by name
 _HEADER = "header.json"
 
 
@@ -22,9 +22,10 @@ class Checkpoint:
     step: int
     info: dict[str, Any]
     arrays: dict[str, np.ndarray]
+    format: int = FORMAT
 
     def write(self, path: Path) -> None:
-        header = {"format": FORMAT, "step": self.step, "info": self.info, "arrays": list(self.arrays)}
+        header = {"format": self.format, "step": self.step, "info": self.info, "arrays": list(self.arrays)}
         with atomic(path, durable=True) as file, zipfile.ZipFile(file, "w") as archive:
             archive.writestr(_HEADER, json.dumps(header, default=lambda value: value.tolist()))
             for number, array in enumerate(self.arrays.values()):
@@ -44,7 +45,7 @@ class Checkpoint:
                         name: np.load(archive.open(f"{number}.npy"), allow_pickle=False)
                         for number, name in enumerate(header["arrays"])
                     }
-                    return cls(header["step"], header["info"], arrays)
+                    return cls(header["step"], header["info"], arrays, header["format"])
             except OutputError:
                 raise
             except Exception as error:  # a wrong byte in a zip's own tables can raise almost anything

@@ -26,6 +26,7 @@ def advise(stepper: Stepper) -> tuple[list[str], float]:
 
 def warnings(stepper: Stepper, uniqueness: float, step_ratio: float, stable: float) -> Iterator[str]:
     time = stepper.problem.time
+    yield from stepper.form.warnings
     if step_ratio >= 1:
         yield nonconvex_warning(step_ratio)
     elif 1 <= uniqueness < np.inf:

@@ -56,6 +56,7 @@ def scatter(checkpoint: Checkpoint, domain: Domain) -> Saved:
         checkpoint.info["march"],
         {name: domain.scatter_nodal(whole) for name, whole in section(checkpoint, "nodal").items()},
         {name: domain.scatter_cellwise(whole) for name, whole in section(checkpoint, "cell").items()},
+        checkpoint.format,
     )
 
 

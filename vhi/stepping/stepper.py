@@ -133,9 +133,7 @@ class Stepper:
         if self.foundation.laws:
             table = np.c_[contact.traction, contact.argument, contact.penetration, contact.weight]
             saved.nodal["contact"] = self.foundation.surface.by_node(table)
-        for number, term in enumerate(self.form.cell_terms):
-            if (values := term.saved()) is not None:
-                saved.cellwise[f"history{number}"] = values
+        self.form.terms.save(saved)
 
     def restore(self, saved: Saved) -> None:
         state, dim = self.state, self.domain.dim
@@ -149,9 +147,7 @@ class Stepper:
         if self.foundation.laws:
             table = self.foundation.surface.by_point(saved.nodal["contact"])
         self.contact = self.old_contact = ContactState(table[:, :dim], table[:, dim:-2], *table[:, -2:].T)
-        for number, term in enumerate(self.form.cell_terms):
-            if (values := saved.cellwise.get(f"history{number}")) is not None:
-                term.restore(values, self.times)
+        self.form.terms.restore(saved, self.times)
         self.prepare(saved.numbers["k"])
         vars(self.counts).update(saved.numbers["counts"])
 

@@ -12,6 +12,7 @@ import numpy as np
 import vhi
 
 REFERENCES = Path(__file__).parent / "reference"
+RETRIED = "a step did not converge"  # how that warning begins
 NAMES = sorted(path.stem for path in REFERENCES.glob("*.toml"))
 
 
@@ -25,8 +26,10 @@ def dotted(changes):
 
 
 def solve(case, **changes):
+    """Run without vhi's advice. A step that has to be retried is an error."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vhi.VhiWarning)
+        warnings.filterwarnings("error", RETRIED)
         return vhi.run(case.replace(dotted(changes)), quiet=True)
 
 

@@ -87,7 +87,7 @@ def test_a_run_says_that_it_split_cells(quadrilaterals, tmp_path, capsys):
     assert "split into triangles" in note and note in capsys.readouterr().out
 
 
-@pytest.mark.filterwarnings("always::vhi.VhiWarning")
+@pytest.mark.filterwarnings("always::vhi.VhiWarning", "error:a step did not converge")
 def test_adapting_prints_a_line_per_cycle_and_quiet_prints_only_warnings(tmp_path, capsys):
     arguments = ("run", written(small("adapt", NO_FIELDS), tmp_path), "-o", tmp_path / "out", "--overwrite")
     assert cli(*arguments) == 0

@@ -83,7 +83,10 @@ def test_a_load_that_is_nan_at_one_step_alone_keeps_the_steps_before(tmp_path, c
 
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=long)])
 def test_no_convergence_ends_with_status_3_and_the_earlier_steps(ranks, tmp_path):
-    ended = processes.vhi("run", written(sliding_block(), tmp_path), "-o", tmp_path / "out", ranks=ranks)
+    case = written(sliding_block(), tmp_path)
+    ended = processes.python(
+        "-W", "default:a step did not converge", "-m", "vhi", "run", case, "-o", tmp_path / "out", ranks=ranks
+    )
     assert ended.returncode == 3
     assert_named_once(["are saved in"], ended.stderr)
     result = vhi.Result.load(tmp_path / "out")

@@ -131,8 +131,8 @@ def test_all_methods_agree_on_a_body_that_only_friction_holds_through_reversals(
 
 def test_a_load_beyond_the_friction_bound_has_no_solution():
     case = block({"on": "left", "traction": ["20*t", 0]}, bottom(vhi.Bilateral(), vhi.Tresca(5)), cells=2)
-    with pytest.raises(vhi.NotConverged, match=r"from t = 0\.5"):
-        solve(case)
+    with pytest.raises(vhi.NotConverged, match=r"from t = 0\.5"), pytest.warns(match="was retried"):
+        vhi.run(case, quiet=True)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,6 +1,7 @@
 """Stopping, extending and resuming runs, within one process."""
 
 import shutil
+import warnings
 from itertools import islice
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import vhi
 from vhi.results.checkpoint import Checkpoint
 from vhi.running.recorder import FolderRecorder
 
-pytestmark = pytest.mark.filterwarnings("ignore::vhi.VhiWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::vhi.VhiWarning", "error:a step did not converge")
 HALF = {"time.end": 0.5, "time.steps": 12}
 
 
@@ -82,10 +83,12 @@ def test_a_collapsed_run_stays_collapsed_unless_told_to_go_on(tmp_path):
 def test_a_failing_step_is_cut_and_then_the_steps_before_it_are_kept(tmp_path):
     histories = []
     for changes in ({}, {"time.end": 2, "time.steps": 20}):
-        with pytest.raises(vhi.NotConverged, match="saved in"):
+        with pytest.raises(vhi.NotConverged, match="saved in"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "a step did not converge")
             run(sliding_block().replace(changes), tmp_path, resume=True)
         result = vhi.Result.load(tmp_path)
         assert result.status == "failed" and "did not converge" in result.summary["message"]
+        assert any("was retried" in warning for warning in result.summary["warnings"])
         assert 0.51 < result.summary["time"] == result.times[-1] <= 0.52
         histories.append(result.history["time"].tolist())
     assert histories[0] == histories[1][: len(histories[0])]

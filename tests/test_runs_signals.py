@@ -11,7 +11,7 @@ from run_cases import assert_same_run, kill, rows_in, running, small, variants, 
 
 import vhi
 
-pytestmark = pytest.mark.filterwarnings("ignore::vhi.VhiWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::vhi.VhiWarning", "error:a step did not converge")
 long = pytest.mark.long
 ENDLESS = {"time.end": 4000, "time.steps": 96_000, "output.checkpoint_every": None, "output.fields": 5}
 

@@ -132,6 +132,13 @@ def test_at_poissons_ratio_zero_plane_strain_is_plane_stress(name, keys):
     assert_same(thick.array("displacement"), thin.array("displacement"))
 
 
+def test_one_region_may_have_poissons_ratio_zero():
+    region = {"where": "x >= 1", "elasticity": {"young": 500, "poisson": 0}}
+    result = solve(pressed("elastic"), region=[region])
+    stress, inside = result.array("stress"), result.points[result.cells].mean(axis=1)[:, 0] > 1
+    assert_same(stress[:, 2, 2], np.where(inside, 0, 0.3) * (stress[:, 0, 0] + stress[:, 1, 1]))
+
+
 @long
 def test_a_variable_and_a_gap_may_be_constants():
     own = model(lambda s: (1 + s.old("on", ())) * s.B(strain(s.u)), lambda s: {"on": 1})

@@ -28,7 +28,8 @@ def certified(scenario, method="auto", judged_as=None):
             certificate = Certificate(judged_as or scenario, simulation.result())
             for _ in simulation:
                 certificate.check(simulation.result())
-            assert simulation.result().history["nonlinear_iterations"].max() <= MOST_ITERATIONS
+            most = simulation.result().history["nonlinear_iterations"].max()
+    assert most <= MOST_ITERATIONS, f"a step took {most} iterations"
     assert certificate.old.t == pytest.approx(scenario.time["end"])
     return certificate
 

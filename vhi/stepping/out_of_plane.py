@@ -89,7 +89,8 @@ class OutOfPlane(Step):
     def doubts(self, s33: Expr) -> list[str]:
         """Why this value may be wrong, through the twins that it reads too."""
         sources = {twin.field: twin.source for twin in self._terms.twins.values()}
-        reached, waiting = set(), [s33]
+        reached: set[Expr] = set()
+        waiting = [s33]
         while waiting:
             fields = set(extract_coefficients(ufl.as_ufl(waiting.pop()))) - reached
             reached |= fields

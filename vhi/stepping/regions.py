@@ -34,5 +34,8 @@ class Regions:
         whole = expression(values[0])
         for number, value in enumerate(values[1:], start=1):
             if value != values[0]:
-                whole = ufl.conditional(ufl.eq(self._field, number), expression(value), whole)
+                # FFCx fails on a conditional whose branches differ in which terms are zero, as they do
+                # where one material has Poisson's ratio 0.
+                inside = ufl.conditional(ufl.eq(self._field, number), 1, 0)
+                whole = inside * expression(value) + (1 - inside) * whole
         return whole

@@ -1,27 +1,18 @@
 """Compiling UFL once, whatever numbers it holds, and evaluating it."""
 
-import fcntl
-import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
-
-from mpi4py import MPI
 
 import numpy as np
 import ufl
-from cffi import VerificationError
-from dolfinx import default_scalar_type, fem, jit
+from dolfinx import fem
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.corealg.multifunction import MultiFunction
 
-from vhi.errors import InputError, OutputError
-from vhi.parallel import on_root, total
+from vhi.form_cache import fill_cache
+from vhi.parallel import total
 from vhi.values import Expr
-
-_JIT_OPTIONS = {"timeout": 1}
 
 
 class _NumbersAsConstants(MultiFunction):
@@ -48,17 +39,17 @@ def polynomial_degree(expression: Expr) -> int:
 
 
 def compile_form(form: ufl.Form, mesh: Any) -> Any:
+    """A DOLFINx form, ready to assemble. It is collective."""
     form = map_integrand_dags(_NumbersAsConstants(mesh), form)
-    return _compiled(mesh.comm, form, lambda: fem.form(form, jit_options=_JIT_OPTIONS))
+    fill_cache(mesh.comm, form)
+    return fem.form(form)
 
 
 def compile_expression(expression: Expr, points: np.ndarray, mesh: Any) -> Any:
+    """A DOLFINx expression at these (n, dim) points of the reference cell. It is collective."""
     expression = map_integrand_dags(_NumbersAsConstants(mesh), ufl.as_ufl(expression))
-    return _compiled(
-        mesh.comm,
-        (expression, points),
-        lambda: fem.Expression(expression, points, comm=mesh.comm, jit_options=_JIT_OPTIONS),
-    )
+    fill_cache(mesh.comm, (expression, points))
+    return fem.Expression(expression, points, comm=mesh.comm)
 
 
 def integral(form: ufl.Form, mesh: Any) -> Callable[[], float]:
@@ -88,50 +79,5 @@ def set_cells(function: Any, values: np.ndarray) -> None:
 
 
 def get_cells(function: Any) -> np.ndarray:
+    """The values of a piecewise constant function, in the order of the cells."""
     return rows(function)[function.function_space.dofmap.list[:, 0]]
-
-
-def _compiled[T](comm: MPI.Comm, source: Any, build: Callable[[], T]) -> T:
-    if comm.size == 1:
-        return _recovering(build)
-
-    def fill_cache() -> None:
-        jit.ffcx_jit(MPI.COMM_SELF, source, {"scalar_type": default_scalar_type}, _JIT_OPTIONS)
-
-    on_root(comm, lambda: _recovering(fill_cache))
-    return build()
-
-
-def _recovering[T](build: Callable[[], T]) -> T:
-    """Compile, even if a killed compile left its source in the cache, where FFCx would wait for it."""
-    cache = jit.get_options()["cache_dir"]
-    try:
-        while True:
-            try:
-                with _locked(cache, fcntl.LOCK_SH):
-                    return build()
-            except TimeoutError as timeout:
-                source = cache / re.findall(r"libffcx_\w+\.c", str(timeout))[0]
-                # Once this lock is ours no other run is compiling, so an unfinished source is dead.
-                with _locked(cache, fcntl.LOCK_EX):
-                    if not source.with_suffix(".c.cached").exists():
-                        source.unlink(missing_ok=True)
-    except VerificationError as error:
-        raise InputError(
-            f"the weak form could not be compiled ({error}). vhi needs a C compiler and Python's headers:"
-            " install them (on Debian or Ubuntu: apt install gcc python3-dev), or name a compiler in CC"
-        ) from None
-    except OSError as error:
-        raise OutputError(
-            f"cannot write compiled forms to {cache}: {error.strerror}. Free some space there, or set"
-            " XDG_CACHE_HOME to another folder"
-        ) from None
-
-
-@contextmanager
-def _locked(folder: Path, mode: int) -> Iterator[None]:
-    folder.mkdir(parents=True, exist_ok=True)
-    with (folder / "vhi.lock").open("a+") as lock:
-        with suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(lock, mode)
-        yield

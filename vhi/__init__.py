@@ -3,8 +3,13 @@
 The names in `__all__` and the modules in `vhi.models` are the public interface. The rest is private.
 """
 
+import ast
+import sys
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from vhi import startup
 
 __version__ = "0.1.0"
 
@@ -52,33 +57,26 @@ if TYPE_CHECKING:
     from vhi.tensors import clip as clip, positive_part as positive_part, strain as strain
     from vhi.values import Expr as Expr
 
-# Each name is imported on first use, so that `vhi --help` need not load DOLFINx.
-_HOMES = {
-    "errors": ("InputError", "NotConverged", "OutputError", "VhiError", "VhiWarning"),
-    "values": ("Expr",),
-    "tensors": ("clip", "positive_part", "strain"),
-    "laws.normal": ("Bilateral", "Compliance", "Damped", "Given", "Graph", "NormalLaw", "Signorini"),
-    "laws.friction": ("Coulomb", "FrictionGraph", "FrictionLaw", "Tresca", "Viscous"),
-    "laws.flow": ("DamagedMaxwell", "FlowLaw", "FlowState", "LinearFlow", "Perzyna"),
-    "stepping.model": ("Model",),
-    "stepping.step": ("Step",),
-    "case.case": ("Case",),
-    "results.result": ("Result",),
-    "running.check": ("check",),
-    "running.run": ("run",),
-    "running.simulation": ("Simulation",),
-    "studies.convergence": ("study",),
-    "studies.scaling": ("scale",),
-    "cli.main": ("main",),
-}
-__all__ = [name for names in _HOMES.values() for name in names]
+
+def _homes() -> dict[str, str]:
+    """The module of each name in the block above. It is imported on first use, so `import vhi` is quick."""
+    statements = ast.parse(Path(__file__).read_bytes()).body
+    block = next(statement for statement in statements if isinstance(statement, ast.If))
+    imports = [line for line in block.body if isinstance(line, ast.ImportFrom)]
+    return {alias.name: str(line.module) for line in imports for alias in line.names}
+
+
+_HOMES = _homes()
+__all__ = list(_HOMES)
+sys.meta_path.insert(0, startup.MpiFirst)
 
 
 def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"vhi.{home}"), name)
-    raise AttributeError(f"module 'vhi' has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'vhi' has no attribute {name!r}")
+    if _HOMES[name] not in ("vhi.errors", "vhi.cli.main"):  # which load no MPI
+        startup.check_launcher_on_import()
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,7 @@
 """How much memory there is, so that a job that cannot fit is refused before it starts."""
 
 import os
+import resource
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,7 +17,21 @@ def available_memory(comm: MPI.Comm) -> int:
     machine = MPI.Get_processor_name()
     neighbours = comm.allgather(machine).count(machine)
     installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return comm.allreduce(min([installed, *cgroup_limits()]) // neighbours, op=MPI.MIN)
+    share = min([installed, *cgroup_limits()]) // neighbours
+    return comm.allreduce(min([share, *room_under_ulimits()]), op=MPI.MIN)
+
+
+def room_under_ulimits(usage: Path = Path("/proc/self/statm")) -> list[int]:
+    """What `ulimit -v` and `ulimit -d` leave to this process. The libraries alone map hundreds of MB."""
+    room = []
+    for kind, column in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):  # columns as in proc(5)
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY:
+            used = 0
+            with suppress(OSError):  # only Linux tells
+                used = int(usage.read_text().split()[column]) * os.sysconf("SC_PAGE_SIZE")
+            room.append(max(limit - used, 0))
+    return room
 
 
 def cgroup_limits(

@@ -1,18 +1,16 @@
 """Keeping ranks in step when something fails: an exception on one rank alone hangs the others."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from vhi.errors import InputError, VhiError
+from vhi.errors import VhiError
 
 
 @contextmanager
@@ -44,6 +42,7 @@ def shared(comm: MPI.Comm, value: Any) -> Any:
 
 
 def met_by_all(error: BaseException, comm: MPI.Comm) -> bool:
+    """Whether every rank is raising this error, so that collective calls are still safe."""
     return comm.size == 1 or isinstance(error, VhiError)
 
 
@@ -80,18 +79,6 @@ def largest(comm: MPI.Comm, *arrays: np.ndarray) -> float:
     """The largest magnitude in any of these arrays on any rank."""
     local = max(float(np.abs(array).max(initial=0.0)) for array in arrays)
     return local if comm.size == 1 else comm.allreduce(local, op=MPI.MAX)
-
-
-def require_matching_launcher() -> None:
-    """Under another MPI's launcher each process believes that it is rank 0, and all write the same files."""
-    for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"):
-        launched = os.environ.get(name, "")
-        if MPI.COMM_WORLD.size == 1 and launched.isdigit() and int(launched) > 1:
-            raise InputError(
-                f"{launched} processes were launched ({name}), but each one runs alone: the launcher belongs"
-                f" to another MPI than vhi's, which is {MPI.get_vendor()[0]}. Use the mpirun in"
-                f" {Path(sys.executable).parent}, or srun --mpi=pmi2 under Slurm"
-            )
 
 
 @cache

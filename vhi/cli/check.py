@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from vhi.cli.common import add_case, load_case, say
+from vhi.cli.common import add_case, load_case, load_libraries, say
 
 EXAMPLE = "vhi check barboteu-layer --set 'mesh.cells=[32,16]'"
 
@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
+    load_libraries()
     from vhi.running.check import check
 
     findings = check(load_case(options))

@@ -2,21 +2,26 @@
 
 import argparse
 import os
+import signal
 import sys
+import threading
 from typing import TYPE_CHECKING, Any
 
 from vhi.errors import OutputError
+from vhi.startup import require_supported_libraries
 
 if TYPE_CHECKING:
     from vhi.case.case import Case
 
 
 def world() -> Any:
-    """MPI's world, if a command has loaded MPI."""
-    return getattr(sys.modules.get("mpi4py.MPI"), "COMM_WORLD", None)
+    """MPI's world, if a command has started MPI."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi.COMM_WORLD if mpi and mpi.Is_initialized() else None
 
 
 def rank() -> int:
+    """This process's rank; 0 without MPI."""
     return 0 if (comm := world()) is None else comm.rank
 
 
@@ -31,7 +36,16 @@ def say(text: object, end: str = "\n") -> None:
                 raise OutputError(f"cannot write the standard output: {error.strerror}") from None
 
 
+def load_libraries() -> None:
+    """Load MPI, PETSc and DOLFINx, or say why they will not do."""
+    require_supported_libraries()
+    # PETSc has put in a handler of its own, which reports SIGTERM as a crash. Python knows nothing of it.
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.getsignal(signal.SIGTERM) or signal.SIG_DFL)
+
+
 def add_case(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    """Add CASE and --set."""
     parser.add_argument(
         "case", metavar="CASE", nargs="?" if optional else None, help="a case file, or an example's name"
     )
@@ -46,8 +60,7 @@ def add_case(parser: argparse.ArgumentParser, optional: bool = False) -> None:
 
 
 def load_case(options: argparse.Namespace) -> "Case":
-    from mpi4py import MPI  # noqa: F401  (so that only rank 0 reports a fault)
-
+    """The case that the command names, with its --set changes."""
     from vhi.case.case import Case
 
     case = Case.load(options.case)

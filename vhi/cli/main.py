@@ -3,7 +3,6 @@
 import argparse
 import io
 import os
-import signal
 import sys
 import time
 import warnings
@@ -13,7 +12,9 @@ from typing import Any, NoReturn
 
 from vhi.cli import check, examples, plot, run, scale, study, version
 from vhi.cli.common import rank, world
-from vhi.errors import VhiError, VhiWarning
+from vhi.cli.pipe import outlast_the_reader
+from vhi.errors import InputError, VhiError, VhiWarning
+from vhi.startup import start_mpi
 
 COMMANDS = {"run": run, "check": check, "examples": examples, "plot": plot, "study": study, "scale": scale}
 
@@ -25,14 +26,17 @@ def main(model: type | None = None, arguments: Sequence[str] | None = None) -> N
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # PETSc would abort on a closed pipe. With the signal blocked, the write fails and the run goes on.
-    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGPIPE})
+    outlast_the_reader()
     _print_warnings_plainly()
     try:
         options = _parse(_parser() if model is None else _model_parser(model), arguments)
         status = options.execute(options)
     except VhiError as error:
         status = _report(error)
+    except MemoryError:
+        status = _report(
+            InputError("out of memory. Give the job more (see ulimit -v), or use a coarser mesh")
+        )
     except KeyboardInterrupt:
         status = 130
         if (comm := world()) is not None and comm.size > 1:
@@ -42,8 +46,8 @@ def main(model: type | None = None, arguments: Sequence[str] | None = None) -> N
 
 def _parse(parser: argparse.ArgumentParser, arguments: Sequence[str] | None) -> argparse.Namespace:
     """Under a launcher, only rank 0 prints the help or a fault."""
-    if any(name in os.environ for name in ("PMI_RANK", "PMIX_RANK")):
-        from mpi4py import MPI  # noqa: F401
+    if any(name in os.environ for name in ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_SIZE")):
+        start_mpi()
     if rank() == 0:
         return parser.parse_args(arguments)
     with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):

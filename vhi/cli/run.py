@@ -10,7 +10,7 @@ from pathlib import Path
 from shlex import quote
 from typing import TYPE_CHECKING
 
-from vhi.cli.common import add_case, load_case, rank, say
+from vhi.cli.common import add_case, load_case, load_libraries, rank, say
 from vhi.errors import InputError, VhiError, VhiWarning
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser, case_optional: bool = False) 
 
 def execute(options: argparse.Namespace) -> int:
     with _lasting_objects():
+        load_libraries()
         from vhi.running.recorder import Destination
         from vhi.running.run import run_until_stopped
 
@@ -70,12 +71,13 @@ def _overview(result: "Result") -> Path | None:
     """The results stand without their picture, so failing to write it is only a warning."""
     if result.folder is None or not len(result.times):
         return None
-    from vhi.results.figures import save_overview
-
     try:
+        from vhi.results.figures import save_overview
+
         return save_overview(result, result.folder / "overview.png")
-    except VhiError as error:
-        warnings.warn(str(error), VhiWarning, stacklevel=1)
+    except Exception as error:  # matplotlib does not even load with a wrong MPLBACKEND
+        cause = str(error) if isinstance(error, VhiError) else f"overview.png could not be drawn: {error}"
+        warnings.warn(cause, VhiWarning, stacklevel=1)
         return None
 
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from vhi.cli.common import add_case, load_case
+from vhi.cli.common import add_case, load_case, load_libraries
 from vhi.cli.study import add_output, show
 from vhi.errors import InputError
 
@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
+    load_libraries()
     from vhi.studies.report import NEW_FOLDER
     from vhi.studies.scaling import scale
 

@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from vhi.cli.common import add_case, load_case, say
+from vhi.cli.common import add_case, load_case, load_libraries, say
 
 if TYPE_CHECKING:
     from vhi.studies.report import Report
@@ -43,6 +43,7 @@ def add_output(parser: argparse.ArgumentParser, what: str) -> argparse._Argument
 
 
 def execute(options: argparse.Namespace) -> None:
+    load_libraries()
     from dataclasses import fields
 
     from vhi.studies.convergence import study

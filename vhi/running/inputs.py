@@ -12,7 +12,8 @@ from vhi.errors import InputError
 from vhi.mesh.build import build_domain, dimension
 from vhi.mesh.domain import Domain
 from vhi.mesh.sources import UserMesh
-from vhi.parallel import abort_on_uncaught_errors, require_matching_launcher
+from vhi.parallel import abort_on_uncaught_errors
+from vhi.startup import require_matching_launcher, require_supported_libraries
 from vhi.stepping.problem import Problem
 from vhi.timing import phase
 
@@ -20,12 +21,15 @@ type CaseLike = Case | Mapping[str, Any] | str | PathLike[str]
 
 
 def as_case(case: CaseLike) -> Case:
+    """The case to solve. Every entry point begins here, so the libraries are checked here too."""
+    require_supported_libraries()
     if isinstance(case, Case):
         return case
     return Case(**case) if isinstance(case, Mapping) else Case.load(case)
 
 
 def communicator(problem: Problem, comm: MPI.Comm | None) -> MPI.Comm:
+    """The ranks that solve: those given, those of the user's own mesh, or all."""
     abort_on_uncaught_errors()
     if comm is not None:
         return comm
@@ -38,6 +42,7 @@ def communicator(problem: Problem, comm: MPI.Comm | None) -> MPI.Comm:
 def problem_on_mesh(
     case: Case, comm: MPI.Comm | None, problem: Problem | None = None
 ) -> tuple[Problem, Domain]:
+    """Build the mesh, and make the checks that had to wait for its dimension."""
     problem = problem or case.problem()
     with naming_source(case), phase("mesh"):
         domain = build_domain(problem.mesh, communicator(problem, comm))
@@ -45,6 +50,7 @@ def problem_on_mesh(
 
 
 def model_name(case: Case, problem: Problem) -> str:
+    """As the summary gives it."""
     name = case.get("model")
     return name.lower() if isinstance(name, str) else type(problem.model).__name__
 

@@ -4,6 +4,8 @@ import os
 import random
 import signal
 import time
+from itertools import count
+from unittest import mock
 
 import processes
 import pytest
@@ -150,3 +152,86 @@ def test_a_killed_compile_does_not_block_the_next_run(tmp_path):
     assert len(list(cache.glob("*/*.c"))) > len(list(cache.glob("*/*.c.cached")))
     ended = processes.python(*arguments, ranks=2, env=environment)
     assert ended.returncode == 0, ended.stderr
+
+
+def signalled_attempt(monkeypatch, numbers, failure, after=0):
+    """Make every attempt at a step, but for the first few, receive signals and then fail."""
+    from vhi.stepping.stepper import Stepper
+
+    usual, calls = Stepper.attempt, count()
+
+    def attempt(self, t):
+        if next(calls) == after:
+            for number in numbers:
+                signal.raise_signal(number)
+            if failure:
+                monkeypatch.setattr(Stepper, "attempt", mock.Mock(side_effect=failure("it failed")))
+                raise failure("it failed")
+        return usual(self, t)
+
+    monkeypatch.setattr(Stepper, "attempt", attempt)
+
+
+def step_through(case):
+    with vhi.Simulation(case) as simulation:
+        list(simulation)
+
+
+def study(case, folder=None):
+    vhi.study(case, folder, vary="k", steps=[2, 4], reference_steps=8, quiet=True)
+
+
+@pytest.mark.parametrize("entry", [vhi.run, step_through, study])
+@pytest.mark.parametrize("failure", [None, vhi.NotConverged, vhi.InputError, vhi.OutputError, KeyError])
+@pytest.mark.parametrize("numbers", [[signal.SIGINT], [signal.SIGTERM], [signal.SIGINT, signal.SIGTERM]])
+def test_no_failure_hides_a_signal(entry, failure, numbers, monkeypatch, capsys):
+    signalled_attempt(monkeypatch, numbers, failure)
+    with pytest.raises(SystemExit if signal.SIGTERM in numbers else KeyboardInterrupt) as ended:
+        entry(small())
+    assert getattr(ended.value, "code", 143) == 143
+    assert ("it failed" in capsys.readouterr().err) == (failure not in (None, vhi.InputError))
+
+
+def test_a_signal_while_a_simulation_is_set_up_releases_its_folder(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr("vhi.running.job.reclaim", lambda domain: signal.raise_signal(signal.SIGTERM))
+        vhi.Simulation(small(), tmp_path)
+    assert vhi.run(small(), tmp_path, resume=True, quiet=True).status == "completed"
+
+
+@long
+def test_an_interrupted_study_keeps_the_rows_that_it_has(tmp_path, monkeypatch):
+    signalled_attempt(monkeypatch, [signal.SIGTERM], None, after=3)
+    with pytest.raises(SystemExit):
+        vhi.study(small("dynamic_exact"), tmp_path, vary="k", steps=[2, 4], quiet=True)
+    (table,) = tmp_path.glob("*.csv")
+    assert len(table.read_text().splitlines()) == 2
+
+
+def test_a_signal_to_scale_outweighs_the_failure_of_its_run(tmp_path):
+    launcher = tmp_path / "launcher"
+    launcher.write_text("#!/bin/sh\nkill -TERM $PPID\nexit 3\n")
+    launcher.chmod(0o755)
+    with pytest.raises(SystemExit) as ended:
+        vhi.scale(small(), ranks=[1], launcher=str(launcher), quiet=True)
+    assert ended.value.code == 143
+
+
+@long
+def test_a_signal_to_one_rank_in_a_failing_step_ends_them_all(tmp_path):
+    script = """if True:
+        import signal, sys, vhi
+        from mpi4py import MPI
+        from vhi.stepping.stepper import Stepper
+        def failing(self, t):
+            if MPI.COMM_WORLD.rank == 1:
+                signal.raise_signal(signal.SIGTERM)
+            raise vhi.NotConverged("it failed")
+        Stepper.attempt = failing
+        try:
+            vhi.run(sys.argv[1])
+        except vhi.NotConverged:
+            print("still running")
+    """
+    ended = processes.python("-c", script, written(small(), tmp_path), ranks=2, seconds=40)
+    assert ended.returncode == 143 and "still running" not in ended.stdout

@@ -9,7 +9,7 @@ from vhi.case.case import Case
 from vhi.errors import NotConverged
 from vhi.parallel import closing_together
 from vhi.results.result import Result
-from vhi.running.inputs import CaseLike, as_case
+from vhi.running.inputs import CaseLike, as_case, communicator
 from vhi.running.job import Job
 from vhi.running.progress import Progress
 from vhi.running.recorder import Destination
@@ -29,7 +29,7 @@ def run(
 
     Without `output` nothing is written, and the result keeps the history and the last fields.
     Raises InputError or NotConverged; the steps before a failure stay in the folder. On Ctrl-C or
-    SIGTERM it saves a checkpoint first, and then lets the signal end the program.
+    SIGTERM it saves a checkpoint first, and then lets the signal end the program, even if the step fails.
     """
     destination = Destination.of(output, resume, overwrite)
     result, requests = run_until_stopped(as_case(case), destination, quiet, comm)
@@ -45,11 +45,12 @@ def run_until_stopped(
     with_fields: bool = True,
 ) -> tuple[Result, StopRequests]:
     """Step until the end, or until any rank has received a signal."""
-    with StopRequests() as requests:
+    comm = communicator(case.problem(), comm)
+    with StopRequests(comm) as requests:
         job = Job(case, destination, comm)
         with closing_together(job, job.comm):
             with closing(Progress(job, shown=not quiet and job.comm.rank == 0)) as progress:
-                while not requests.agreed(job.comm) and not job.status:
+                while not requests.poll() and not job.status:
                     progress.show(_step(job))
             result = job.result(with_fields)
     return result, requests

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from vhi.parallel import met_by_all
 from vhi.results.result import Result
-from vhi.running.inputs import CaseLike, as_case
+from vhi.running.inputs import CaseLike, as_case, communicator
 from vhi.running.job import Job
 from vhi.running.recorder import Destination
 from vhi.running.signals import StopRequests
@@ -35,7 +35,13 @@ class Simulation:
         overwrite: bool = False,
         comm: MPI.Comm | None = None,
     ) -> None:
-        self._job = Job(as_case(case), Destination.of(output, resume, overwrite), comm)
+        case = as_case(case)
+        comm = communicator(case.problem(), comm)
+        with StopRequests(comm) as requests:
+            self._job = Job(case, Destination.of(output, resume, overwrite), comm)
+        if requests.number:
+            self._job.close()
+            requests.obey()
 
     @property
     def time(self) -> float:
@@ -44,6 +50,7 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
+        """Whether the run has ended, so that no step is left."""
         return self._job.status is not None
 
     @property
@@ -58,6 +65,7 @@ class Simulation:
 
     @property
     def velocity(self) -> Any:
+        """The velocity at `time`, likewise."""
         return self._job.march.stepper.state.v_old
 
     @property
@@ -71,9 +79,9 @@ class Simulation:
 
         Ctrl-C and SIGTERM wait for the end of the step, which is saved, so the simulation can go on.
         """
-        with StopRequests() as requests:
+        with StopRequests(self._job.comm) as requests:
             row = self._job.step()
-            if requests.agreed(self._job.comm):
+            if requests.poll():
                 self._job.save()
         requests.obey()
         return row
@@ -84,11 +92,16 @@ class Simulation:
 
     def result(self) -> Result:
         """The results so far. Before the end their status is `interrupted`, and a folder can be resumed."""
-        return self._job.result()
+        with StopRequests(self._job.comm) as requests:
+            result = self._job.result()
+        requests.obey()
+        return result
 
     def close(self) -> None:
         """Save the present step, free the solvers and release the folder."""
-        self._job.close()
+        with StopRequests(self._job.comm) as requests:
+            self._job.close()
+        requests.obey()
 
     def __enter__(self) -> Self:
         return self

@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from vhi.errors import NotConverged
 from vhi.parallel import total
+from vhi.solvers.mumps import naming_lack_of_memory, use_mumps
 from vhi.solvers.snes import Counts, reason_name
 from vhi.timing import phase
 
@@ -48,10 +49,7 @@ class LinearSolver:
             pc.setFactorOrdering("nd")
             pc.setFactorPivot(zeropivot=1e-300)  # the default is an absolute number
         else:
-            pc.setFactorSolverType("mumps")
-            pc.setFactorSetUpSolverType()
-            pc.getFactorMatrix().setMumpsIcntl(7, 2)  # minimum fill: quick, and the same on every run
-            pc.getFactorMatrix().setMumpsIcntl(14, 100)  # room for delayed pivots
+            use_mumps(pc, ordering=2)  # minimum fill: quick, and the same on every run
         return self.set_up()
 
     def multigrid(self, modes: np.ndarray) -> "LinearSolver":
@@ -95,7 +93,7 @@ class LinearSolver:
         return self._solution.array_r.reshape(rhs.shape).copy()
 
     def set_up(self) -> "LinearSolver":
-        with phase("setup"):
+        with phase("setup"), naming_lack_of_memory(self.ksp.getPC()):
             self.ksp.setFromOptions()
             self.ksp.setUp()
         self._counts.factorizations += 1
@@ -103,7 +101,8 @@ class LinearSolver:
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         self._rhs.array_w[:] = rhs.ravel()
-        self.ksp.solve(self._rhs, self._solution)
+        with naming_lack_of_memory(self.ksp.getPC()):
+            self.ksp.solve(self._rhs, self._solution)
         self.solves += 1
         self._counts.linear += self.ksp.getIterationNumber()
         if (reason := self.ksp.getConvergedReason()) < 0:

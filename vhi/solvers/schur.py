@@ -7,6 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from vhi.errors import NotConverged
+from vhi.solvers.mumps import naming_lack_of_memory, use_mumps
 
 
 def schur_complement(matrix: Any, dofs: np.ndarray) -> np.ndarray:
@@ -26,15 +27,12 @@ def schur_complement(matrix: Any, dofs: np.ndarray) -> np.ndarray:
         pc.setOptionsPrefix("schur_")
         pc.setOperators(matrix)
         pc.setType("cholesky")
-        pc.setFactorSolverType("mumps")
-        pc.setFactorSetUpSolverType()
-        factor = pc.getFactorMatrix()
-        factor.setMumpsIcntl(7, 0)  # minimum degree, the one ordering that is quick with a Schur block
-        factor.setMumpsIcntl(14, 100)
+        factor = use_mumps(pc, ordering=0)  # minimum degree, the one that is quick with a Schur block
         factor.setMumpsIcntl(31, 1)  # drop the factors as they come
         handle = ctypes.c_void_p(factor.handle)
         call("MatFactorSetSchurIS", handle, ctypes.c_void_p(chosen.handle))
-        pc.setUp()
+        with naming_lack_of_memory(pc):
+            pc.setUp()
         if pc.getFailedReason():
             raise NotConverged("the body's matrix is singular; is some piece of the mesh not held?")
         if not len(dofs):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from vhi.case.case import Case, changed_keys
+from vhi.case.description import DESCRIBED, without_digests
 from vhi.errors import InputError
 from vhi.mesh.domain import Domain
 from vhi.mesh.refine import mesh_arrays
@@ -15,7 +16,7 @@ from vhi.stepping.clock import time_levels
 from vhi.stepping.problem import Time
 from vhi.stepping.saved import Saved
 
-_OF_THE_FUTURE = (
+CHANGEABLE_ON_RESUME: tuple[str, ...] = (
     "title",
     "solver",
     "output.fields",
@@ -45,6 +46,7 @@ def mesh_checkpoint(domain: Domain, info: dict[str, Any]) -> Checkpoint:
 
 
 def section(checkpoint: Checkpoint, name: str) -> dict[str, Any]:
+    """The arrays stored under `name`/, by the rest of their keys."""
     prefix = f"{name}/"
     return {
         key.removeprefix(prefix): array for key, array in checkpoint.arrays.items() if key.startswith(prefix)
@@ -52,6 +54,7 @@ def section(checkpoint: Checkpoint, name: str) -> dict[str, Any]:
 
 
 def scatter(checkpoint: Checkpoint, domain: Domain) -> Saved:
+    """Each rank's part of the saved state."""
     return Saved(
         checkpoint.info["march"],
         {name: domain.scatter_nodal(whole) for name, whole in section(checkpoint, "nodal").items()},
@@ -73,10 +76,15 @@ def fingerprint(domain: Domain) -> str:
 
 def require_same_case(before: Case, after: Case, mesh_is_known: bool) -> None:
     """A mesh file whose fingerprint is known may have moved."""
-    free = _OF_THE_FUTURE + ("mesh.file",) * mesh_is_known
+    free = CHANGEABLE_ON_RESUME
+    if mesh_is_known:
+        free += ("mesh.file",)
     if not after.normalised().get("damage", {}).get("stop_at_floor"):
         free += ("damage.stop_at_floor",)
-    if keys := [key for key in changed_keys(before, after) if not key.startswith(free)]:
+    compared, stored = after, before.to_toml()
+    if DESCRIBED in stored and stored == without_digests(stored):  # by vhi 0.1.0, which kept no digests
+        compared = Case.from_toml(without_digests(after.to_toml()))
+    if keys := [key for key in changed_keys(before, compared) if not key.startswith(free)]:
         raise InputError(
             *(f"{after.source}: {_altered(key, 'differs from the run being resumed')}" for key in keys)
         )

@@ -1,5 +1,6 @@
 """Stopping, extending and resuming runs, within one process."""
 
+import os
 import shutil
 from itertools import islice
 from pathlib import Path
@@ -155,3 +156,18 @@ def test_an_error_in_the_callers_loop_saves_the_last_step(tmp_path):
         for row in simulation:
             print(1 / (row["step"] - 2))
     assert Checkpoint.read(tmp_path / "checkpoint.npz").step == 2
+
+
+def test_every_frame_is_on_the_disk_before_a_checkpoint_that_counts_on_it(tmp_path, monkeypatch):
+    synced, counted, fsync, write = set(), [], os.fsync, Checkpoint.write
+
+    def checked(checkpoint, path):
+        files = [tmp_path / "fields.xdmf", *tmp_path.glob("fields.frames/*.h5")]
+        assert {file.stat().st_ino for file in files} <= synced
+        counted.append(len(files) - 1)
+        write(checkpoint, path)
+
+    monkeypatch.setattr(os, "fsync", lambda file: (fsync(file), synced.add(os.fstat(file).st_ino)))
+    monkeypatch.setattr(Checkpoint, "write", checked)
+    run(small(changes={"time.steps": 7, "output.fields": True}), tmp_path)
+    assert counted == [4, 7, 8]

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from vhi.errors import InputError, OutputError
-from vhi.results.files import PARTIAL, atomic, damaged, remove, reporting
+from vhi.results.files import PARTIAL, atomic, damaged, remove, reporting, sync
 from vhi.results.xdmf import DATA, FORMAT, INDEX, Entry, Layout, read_index, shared, write_index
 
 type Arrays = dict[str, np.ndarray]
@@ -50,54 +50,53 @@ class Frame:
         return self.arrays[name]
 
 
-class _HeldErrors:
-    """A file that keeps its write errors from HDF5, which cannot close a file after one."""
+class _FileWithDeferredErrors:
+    """Keeps a write error from HDF5, which cannot close a file after one, until `raise_deferred`."""
 
     def __init__(self, file: BufferedRandom):
-        self._file, self._error = file.raw, list[OSError]()
-        self.read, self.seek, self.tell, self.flush = (
-            file.raw.read,
-            file.raw.seek,
-            file.raw.tell,
-            file.raw.flush,
-        )
+        self._file = file.raw
+        self._first_error: OSError | None = None
+        self.read = file.raw.read
+        self.seek = file.raw.seek
+        self.tell = file.raw.tell
+        self.flush = file.raw.flush
 
     def write(self, data: memoryview) -> None:
-        with self._holding():
+        with self._deferring():
             rest = memoryview(data)
             while rest:
                 rest = rest[self._file.write(rest) :]
 
     def truncate(self, size: int) -> None:
-        with self._holding():
+        with self._deferring():
             self._file.truncate(size)
 
     @contextmanager
-    def _holding(self) -> Iterator[None]:
+    def _deferring(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            self._error = self._error or [error.with_traceback(None)]
+            self._first_error = self._first_error or error.with_traceback(None)
 
-    def check(self) -> None:
-        if self._error:
-            raise self._error[0]
+    def raise_deferred(self) -> None:
+        if self._first_error:
+            raise self._first_error
 
 
 def _write(path: Path, datasets: Iterator[tuple[str, np.ndarray]], *, durable: bool = False) -> None:
     import h5py
 
     with atomic(path, durable=durable) as file:
-        held = _HeldErrors(file)
-        with h5py.File(held, "w") as store:
+        target = _FileWithDeferredErrors(file)
+        with h5py.File(target, "w") as store:
             cache = store.id.get_mdc_config()  # left alone, it grows with the number of frames
             cache.min_size = cache.initial_size = cache.max_size = 2**17
             store.id.set_mdc_config(cache)
             store.attrs["format"] = FORMAT
             for name, values in datasets:
                 store[name] = values
-                held.check()
-        held.check()
+                target.raise_deferred()
+        target.raise_deferred()
 
 
 @contextmanager
@@ -148,8 +147,10 @@ class FieldWriter:
         # A power cut can leave a listed frame empty, and a user may have removed some for room.
         self._entries = [entry for entry in listed if entry.step <= last and self._size(entry.file)]
         self._unlisted = 0
+        self._unsynced: set[Path] = set()
+        self._checkpointed = bool(self._entries)  # from then on a power cut must not empty the list either
         if self._entries:
-            write_index(folder, self._entries)
+            write_index(folder, self._entries, durable=True)
         else:
             remove(folder / INDEX, folder / DATA)
         self._remove_unlisted()
@@ -179,6 +180,7 @@ class FieldWriter:
         with reporting("create", self._folder / FRAMES):
             (self._folder / FRAMES).mkdir(exist_ok=True)
         _write(self._folder / entry.file, ((f"{entry.group}/{name}", a) for name, a in arrays.items()))
+        self._unsynced.add(self._folder / entry.file)
         again = bool(self._entries) and self._entries[-1].step == step
         self._entries[len(self._entries) - again :] = [entry]
         self._unlisted += 1
@@ -187,8 +189,13 @@ class FieldWriter:
             self.flush()
 
     def flush(self, *, durable: bool = False) -> None:
+        """List every frame. Before a checkpoint, which counts on the frames so far, make them `durable`."""
+        if durable:
+            sync(self._unsynced)
+            self._unsynced.clear()
+            self._checkpointed = True
         if self._entries and (self._unlisted or durable):
-            write_index(self._folder, self._entries, durable=durable)
+            write_index(self._folder, self._entries, durable=self._checkpointed)
             self._unlisted = 0
 
     def _datasets(self) -> Iterator[tuple[str, np.ndarray]]:
@@ -209,4 +216,5 @@ class FieldWriter:
             merged = [replace(entry, file=DATA) for entry in self._entries]
             write_index(self._folder, merged, durable=True)
             self._entries = merged
+            self._unsynced.clear()
             self._remove_unlisted()

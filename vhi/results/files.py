@@ -4,7 +4,8 @@ import errno
 import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from io import BufferedRandom
 from pathlib import Path
@@ -59,13 +60,33 @@ def atomic(path: Path, *, durable: bool = False) -> Iterator[BufferedRandom]:
         _sync_names(path.parent)
 
 
+def sync(files: Collection[Path]) -> None:
+    """Make files that are already written outlast a power cut."""
+    if not files:
+        return
+    # A disk commits requests that wait together in one go, so that many take little longer than one.
+    with ThreadPoolExecutor(max_workers=16) as pool:
+        list(pool.map(_sync_file, files))
+    for folder in {file.parent for file in files}:
+        _sync_names(folder)
+
+
+def _sync_file(path: Path) -> None:
+    with reporting("write", path), suppress(FileNotFoundError):  # a user may remove frames for room
+        _fsync(path)
+
+
 def _sync_names(folder: Path) -> None:
     with suppress(OSError):  # not every file system can
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        _fsync(folder)
+
+
+def _fsync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def write_text(path: Path, text: str, *, durable: bool = False) -> None:

@@ -7,9 +7,11 @@ from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
@@ -18,6 +20,7 @@ from matplotlib.ticker import ScalarFormatter
 from PIL import Image
 
 from vhi.results.files import FIGURE_MARK, atomic
+from vhi.results.style import own_style
 
 type Area = Figure | SubFigure
 
@@ -25,12 +28,25 @@ type Area = Figure | SubFigure
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
 BLUE, RED, GREEN, ORANGE, PINK, SKY, BLACK = COLOURS
 GREY = "#777777"
+_OF_THE_FILE = ("savefig.", "pdf.", "ps.", "svg.", "pgf.")  # matplotlib's settings
 
 
 class Picture(Figure):
     """A matplotlib figure that shows itself in Jupyter."""
 
+    @own_style(keeping=_OF_THE_FILE)
+    def draw(self, renderer: RendererBase) -> None:
+        """In vhi's style, since ticks and fonts are chosen only now."""
+        super().draw(renderer)
+
+    @own_style(keeping=_OF_THE_FILE)
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        """In vhi's style, but with the user's settings for the file."""
+        super().savefig(*arguments, **keywords)
+
+    @own_style()
     def png(self, dpi: int = 150) -> bytes:
+        """The picture as a PNG file that is marked as vhi's."""
         data = BytesIO()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a title in another script

@@ -32,7 +32,10 @@ _MARKS = {
     "stick": ("s", BLUE),
     "slip": ("^", RED),
     "fixed": ("x", BLACK),
+    "unloaded": ("o", GREY),  # these two are all that an earlier frame tells
+    "loaded": ("o", BLUE),
 }
+_CLEAR = ("open", "unloaded")
 _EXACT: dict[str, Any] = {"linewidth": 6, "alpha": 0.55, "zorder": 1.5}  # a band that shows behind the nodes
 
 
@@ -70,7 +73,7 @@ def mark_nodes(axes: Axes, table: Table, *coordinates: np.ndarray, size: float |
         axes.plot(*places, marker="o", ms=2 * size, color=ORANGE, mew=0, label="at the rigid limit", **style)
     for status, (marker, colour) in _MARKS.items():
         if (chosen := (table["status"] == status) & np.isfinite(coordinates[-1])).any():
-            places, face = (along[chosen] for along in coordinates), "white" if status == "open" else colour
+            places, face = (along[chosen] for along in coordinates), "white" if status in _CLEAR else colour
             axes.plot(*places, marker=marker, ms=size, color=colour, mfc=face, mew=0.7, label=status, **style)
 
 
@@ -110,7 +113,7 @@ def along_part(table: Table) -> tuple[Table, np.ndarray, str]:
 def _active_window(table: Table, position: np.ndarray) -> tuple[float, float]:
     """The whole part, or the surroundings of a contact zone too small to see on it."""
     low, high = extent(position)
-    start, end = extent(position[table["status"] != "open"])
+    start, end = extent(position[~np.isin(table["status"], _CLEAR)])
     width = end - start
     return (max(low, start - width), min(high, end + width)) if 0 < width < (high - low) / 5 else (low, high)
 
@@ -129,8 +132,8 @@ def _friction_axes(axes: Axes, largest: float) -> Axes:
 def _draw_line(area: Area, place: tuple[int, int, int], table: Table) -> Axes:
     table, position, name = along_part(table)
     points, friction = vectors(table), vectors(table, "friction_")
-    largest = np.abs(friction).max()
-    shared = largest > 0.15 * np.abs(table["pressure"]).max()
+    largest = np.abs(np.nan_to_num(friction)).max()
+    shared = largest > 0.15 * np.abs(np.nan_to_num(table["pressure"])).max()
     axes = graph(area, place, name, "traction" if shared else "contact pressure")
     second = _friction_axes(axes, largest) if largest > 0 and not shared else axes
     # Neighbours share an edge, half of which is in the area of each; a longer step is a gap in the part.
@@ -228,7 +231,7 @@ def _draw_arrows(axes: Axes, points: np.ndarray, arrows: np.ndarray) -> None:
     points, arrows = points[lengths > 0], arrows[lengths > 0]
     if len(points) > 1 and (spacing := np.ptp(points, axis=0).max() / 10):
         _, some = np.unique(np.round(points / spacing), axis=0, return_index=True)
-        scale = lengths.max() / (0.8 * spacing)
+        scale = np.nanmax(lengths) / (0.8 * spacing)
         axes.quiver(
             *points[some].T,
             *arrows[some].T,

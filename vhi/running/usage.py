@@ -1,0 +1,29 @@
+"""The time and memory that a run takes."""
+
+import resource
+import sys
+from time import perf_counter
+from typing import Any
+
+from mpi4py import MPI
+
+from vhi.timing import seconds_by_phase
+
+
+class Usage:
+    """Measures from the moment that it is made."""
+
+    def __init__(self) -> None:
+        self._started = perf_counter()
+        self._before = seconds_by_phase()
+
+    def summary(self, comm: MPI.Comm) -> dict[str, Any]:
+        """Seconds by phase, as means over the ranks, and the largest peak memory of a rank's process."""
+        seconds = {name: now - self._before[name] for name, now in seconds_by_phase().items()}
+        seconds["total"] = perf_counter() - self._started
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+            2**20 if sys.platform == "darwin" else 2**10
+        )
+        ranks = comm.allgather((seconds, peak))
+        timings = {name: round(sum(each[name] for each, _ in ranks) / comm.size, 4) for name in seconds}
+        return {"timings": timings, "memory_mb": round(max(peak for _, peak in ranks), 1)}

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any, Never, Self
 
 from vhi.case import dotted, text
+from vhi.case.description import plain
 from vhi.case.examples import example_names, example_text, examples_folder
-from vhi.case.objects import copied, plain
+from vhi.case.objects import copied
 from vhi.case.reader import build_problem
 from vhi.case.reading import Reading
 from vhi.case.schema import ENTRY_LISTS, FORMAT, HOMES, model_name, read_keys

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from vhi.case.description import DESCRIBED
 from vhi.case.dotted import child
 from vhi.case.formula import ParsedFormula
-from vhi.case.objects import DESCRIBED
 from vhi.errors import InputError
 
 # Stands for a value whose fault is already reported, so that no second message follows from it.

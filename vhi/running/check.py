@@ -9,9 +9,9 @@ import numpy as np
 
 from vhi.parallel import closing_together, total
 from vhi.running.advice import advise, warnings
+from vhi.running.garbage import reclaim
 from vhi.running.inputs import CaseLike, as_case, model_name, naming_source, problem_on_mesh
 from vhi.running.refusals import listing_faults, require_finite_data
-from vhi.running.resources import reclaim
 from vhi.stepping.clock import time_levels
 from vhi.stepping.conditions import stable_step, uniqueness_ratio
 from vhi.stepping.probes import Probes

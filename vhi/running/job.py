@@ -16,13 +16,15 @@ from vhi.results.fields import Frame
 from vhi.results.result import Result
 from vhi.running import restart
 from vhi.running.adaptivity import next_mesh
+from vhi.running.garbage import reclaim
 from vhi.running.inputs import communicator, model_name, naming_source, problem_on_mesh
 from vhi.running.logbook import Logbook
 from vhi.running.march import March
 from vhi.running.outputs import gather_contact, gather_fields
 from vhi.running.recorder import Destination, FolderRecorder, Recorder
 from vhi.running.refusals import listing_faults, require_finite_data
-from vhi.running.resources import Usage, one_blas_thread, reclaim
+from vhi.running.threads import one_blas_thread
+from vhi.running.usage import Usage
 from vhi.timing import phase
 
 

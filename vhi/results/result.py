@@ -93,7 +93,8 @@ class Result:
             return [*stored]
         return [*(entry for entry in stored if entry.step < self._final.step), self._final]
 
-    def _frame(self, frame: int = -1) -> Frame:
+    def frame(self, frame: int = -1) -> Frame:
+        """One frame, read once: its `step`, its `time` and its `arrays` by name."""
         count = len(self._frames)
         if not count:
             raise InputError("this result has no fields. Run the case with output.fields = true.")
@@ -114,22 +115,22 @@ class Result:
     @property
     def fields(self) -> list[str]:
         """The names that `array`, `function` and `plot` take."""
-        return list(self._frame().arrays) if self._frames else []
+        return list(self.frame().arrays) if self._frames else []
 
     @cached_property
     def points(self) -> np.ndarray:
         """The undeformed nodes, (n, dim)."""
-        frame = self._frame()
+        frame = self.frame()
         return frame.points[:, : frame.dim]
 
     @cached_property
     def cells(self) -> np.ndarray:
         """The nodes of each triangle or tetrahedron, (m, dim + 1)."""
-        return self._frame().cells
+        return self.frame().cells
 
     def array(self, name: str, frame: int = -1) -> np.ndarray:
         """A field, with a row for each of `points` or of `cells`. The stress is (m, 3, 3), in 2D too."""
-        return self._frame(frame).array(name)
+        return self.frame(frame).array(name)
 
     @cached_property
     def _functions(self) -> "FunctionMaker":
@@ -139,7 +140,7 @@ class Result:
 
     def function(self, name: str, frame: int = -1) -> "Function":
         """A field as a DOLFINx function. All those of one result share one serial mesh."""
-        found = self._frame(frame)
+        found = self.frame(frame)
         return self._functions.make(name, found.array(name), nodal=name in found.nodal)
 
     def plot(

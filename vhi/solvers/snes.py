@@ -9,7 +9,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from vhi.errors import NotConverged
+from vhi.errors import NotConverged, VhiError
 
 
 @dataclass
@@ -38,7 +38,7 @@ class _Callbacks:
     def _guarded(self, call: Callable[[], Any], otherwise: Any) -> Any:
         try:
             return otherwise if self.failure else call()
-        except NotConverged as failure:
+        except VhiError as failure:
             self.failure = failure
             return otherwise
 

@@ -16,7 +16,8 @@ from vhi.mesh.sources import Box
 from vhi.parallel import closing_on_error, on_root, total
 from vhi.running.inputs import CaseLike, as_case, communicator
 from vhi.running.job import Job
-from vhi.running.resources import one_blas_thread
+from vhi.running.signals import Interrupted, StopRequests
+from vhi.running.threads import one_blas_thread
 from vhi.stepping.clock import time_levels
 from vhi.studies.convergence_report import ERRORS, ESTIMATES, Convergence
 from vhi.studies.distance import Reference, Transfer, distances
@@ -62,20 +63,22 @@ def study(
     shown = not quiet and comm.rank == 0
     if shown:
         print(*(f"level {n}: {run}" for n, run in enumerate(plan.runs, 1)), sep="\n", file=sys.stderr)
-    with removed_if_unused(report.folder), one_blas_thread():
+    with StopRequests(comm) as requests, removed_if_unused(report.folder), one_blas_thread():
         try:
             measure = _against_finer if plan.reference else _against_exact
-            for run, row in zip(plan.runs, measure(sizes, plan, comm, report.notes, shown), strict=True):
+            rows = measure(sizes, plan, comm, report.notes, shown, requests)
+            for run, row in zip(plan.runs, rows, strict=True):
                 report.rows.append(
                     _with_rates(row, run.before, report.rows, "k" if plan.vary == "k" else "h")
                 )
-        except (NotConverged, InputError) as failure:
+        except (NotConverged, InputError, Interrupted) as failure:
             if report.rows:
-                report.settings["status"] = "failed"
+                report.settings["status"] = "interrupted" if isinstance(failure, Interrupted) else "failed"
                 report.notes.append(f"the study stopped: {failure}")
                 on_root(comm, report._save)
             raise
-    on_root(comm, report._save)
+        on_root(comm, report._save)
+    requests.obey()
     return report
 
 
@@ -136,7 +139,9 @@ def _progress(label: str, end: float, shown: bool) -> Iterator[Callable[[float],
         yield lambda time: bar.update(min(time, end * (1 - 1e-12)) - bar.n)
 
 
-def _against_exact(sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], shown: bool) -> Iterator[Row]:
+def _against_exact(
+    sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], shown: bool, requests: StopRequests
+) -> Iterator[Row]:
     for run in plan.runs:
         with (
             _opened(run, run.case(sizes), comm) as job,
@@ -144,12 +149,15 @@ def _against_exact(sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], s
             _progress(str(run), sizes.problem.time.end, shown) as show,
         ):
             while not job.status:
+                requests.interrupt_if_asked()
                 show(job.step()["time"])
             finished = _row(job, run, notes, None)
         yield finished
 
 
-def _against_finer(sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], shown: bool) -> list[Row]:
+def _against_finer(
+    sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], shown: bool, requests: StopRequests
+) -> list[Row]:
     """All the runs advance together, so that no field is stored."""
     assert plan.reference
     end, errors = sizes.problem.time.end, [dict[str, float]() for _ in plan.runs]
@@ -163,6 +171,7 @@ def _against_finer(sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], s
         finer = opened(plan.reference, output=None)
         reference, transfers = Reference(finer.march), dict[str, Transfer]()
         while True:
+            requests.interrupt_if_asked()
             for run, level, largest in zip(plan.runs, levels, errors, strict=True):
                 with _naming(run):
                     while not level.status and _time(level) < _time(finer) - 1e-12 * end:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vhi.results.style import own_style
 from vhi.studies.report import Column, Report
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class Convergence(Report):
             blocks.append(self._table([*sizes, *((name, name[6:], ".3e") for name in published)]))
         return blocks
 
+    @own_style()
     def figure(self) -> "Picture":
         """Each error against h, or against k if only that varies."""
         from matplotlib.ticker import NullFormatter

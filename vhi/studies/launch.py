@@ -8,8 +8,6 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from mpi4py import MPI
-
 from vhi.errors import InputError, NotConverged
 from vhi.results.files import read_text, reporting
 from vhi.running.signals import StopRequests
@@ -49,7 +47,7 @@ def launch(launcher: list[str], ranks: int, runs: Path, name: str) -> None:
         while process.poll() is None and not requests.number:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.2)
-        if requests.agreed(MPI.COMM_SELF):
+        if requests.poll():
             process.terminate()
             process.wait()
     requests.obey()

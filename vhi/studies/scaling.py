@@ -125,7 +125,7 @@ def _measured(
     try:
         for job, _ in planned:
             run(job, job.name)
-    except VhiError:
+    except (VhiError, KeyboardInterrupt, SystemExit):
         with suppress(VhiError):  # keep the table of the runs that ended
             _collected(folder)
         raise

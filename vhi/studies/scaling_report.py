@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vhi.results.style import own_style
 from vhi.studies.report import Report
 from vhi.timing import PHASES
 
@@ -42,6 +43,7 @@ class Scaling(Report):
         ]
         return [f"{_HEADINGS[mode]}\n{part._table(columns)}" for mode, part in self._by_mode().items()]
 
+    @own_style()
     def figure(self) -> "Picture":
         """For each mode: time by phase, efficiency, iterations and memory, against the ranks."""
         from vhi.results.canvas import BLACK, COLOURS, GREY, graph, new_picture

@@ -3,6 +3,8 @@
 import os
 from contextlib import contextmanager
 
+from mpi4py import MPI  # noqa: F401  (its library must load before PETSc)
+
 import processes
 import pytest
 from petsc4py import PETSc

@@ -18,7 +18,7 @@ class MpiFirst:
     @staticmethod
     def find_spec(name: str, path: object = None, target: object = None) -> None:
         """Leave the finding to Python's own finders."""
-        if name in ("dolfinx", "petsc4py"):
+        if name in ("dolfinx", "petsc4py", "petsc4py.PETSc"):
             start_mpi()
 
 

@@ -56,7 +56,7 @@ def test_every_public_name_can_be_imported():
     [
         (("vhi", "run", "hertz"), OPEN_MPI, "Open MPI's mpirun"),
         (("vhi.models.elastic",), OPEN_MPI, "Open MPI's mpirun"),
-        (("vhi", "check", "hertz"), {"PMIX_RANK": "0"}, "PMIx"),
+        pytest.param(("vhi", "check", "hertz"), {"PMIX_RANK": "0"}, "PMIx", marks=long),
     ],
 )
 def test_a_launcher_that_mpi_would_abort_under_is_named_first(program, variables, named, tmp_path):
@@ -67,11 +67,13 @@ def test_a_launcher_that_mpi_would_abort_under_is_named_first(program, variables
 
 
 @mpich_without_pmix
+@long
 def test_a_script_under_such_a_launcher_gets_an_input_error():
     ended = processes.python("-c", "import vhi; vhi.run('hertz')", env=os.environ | OPEN_MPI)
     assert "InputError: this process was started by Open MPI" in ended.stderr and "Abort" not in ended.stderr
 
 
+@long
 def test_an_mpi_that_suits_the_launcher_is_started_as_usual():
     script = """if True:
         from vhi import startup

@@ -29,7 +29,14 @@ def result(tmp_path_factory):
     return vhi.run(small("coulomb", STEPS), tmp_path_factory.mktemp("run"), quiet=True)
 
 
-@pytest.mark.parametrize("variant", ["coulomb", "layer", pytest.param("block_3d", marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "variant",
+    [
+        "coulomb",
+        pytest.param("layer", marks=pytest.mark.long),
+        pytest.param("block_3d", marks=pytest.mark.long),
+    ],
+)
 def test_an_earlier_frame_gives_the_table_of_a_run_that_ended_there(variant, tmp_path):
     whole = vhi.run(small(variant, STEPS), tmp_path, quiet=True)
     half = vhi.run(small(variant, {"time.end": 0.5, "time.steps": 2}), quiet=True).contact
@@ -41,7 +48,9 @@ def test_an_earlier_frame_gives_the_table_of_a_run_that_ended_there(variant, tmp
 
 
 @pytest.mark.parametrize("what", ["contact", "overview"])
-@pytest.mark.parametrize("frame", [0, 1, -2, 4, -1])
+@pytest.mark.parametrize(
+    "frame", [1, -1, *(pytest.param(frame, marks=pytest.mark.long) for frame in (0, -2, 4))]
+)
 def test_the_pressure_is_drawn_at_the_frame_and_says_its_time(what, frame, result):
     figure = result.plot(what, frame)
     (drawn,) = (line for axes in figure.axes for line in axes.lines if line.get_label() == "pressure")

@@ -58,9 +58,8 @@ def test_a_warm_cache_is_only_read(cache, monkeypatch):
 @pytest.mark.parametrize(
     "lost",
     [
-        ".so",
         ".c",
-        *(pytest.param(lost, marks=pytest.mark.long) for lost in (".cached", ".c .so", "half", "all")),
+        *(pytest.param(lost, marks=pytest.mark.long) for lost in (".so", ".cached", ".c .so", "half", "all")),
     ],
 )
 def test_a_broken_entry_is_compiled_again(lost, cache):
@@ -78,6 +77,7 @@ def test_a_broken_entry_is_compiled_again(lost, cache):
     assert files[".so"].stat().st_size == len(whole)
 
 
+@pytest.mark.long
 def test_only_old_folders_of_killed_compiles_are_removed(cache):
     old, recent = cache / "vhi-compiling-old", cache / "vhi-compiling-recent"
     old.mkdir(parents=True)

@@ -34,6 +34,7 @@ def test_lack_of_memory_is_named_with_its_option(method, prefix):
         vhi.run(small(changes=LARGE | {"solver.method": method}), quiet=True)
 
 
+@pytest.mark.long
 def test_lack_of_memory_midway_is_not_retried_and_keeps_the_steps_before(tmp_path, monkeypatch):
     case, failures = small(changes=LARGE | {"solver.method": "newton"}), []
     usual = mumps._require_memory

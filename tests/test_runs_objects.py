@@ -81,6 +81,7 @@ def test_what_a_function_does_not_read_may_change(digest):
     assert digest(function(False)) == digest(function(True))
 
 
+@pytest.mark.long
 def test_the_digest_is_the_same_in_another_process():
     text = "lambda x, t: ufl.sin(t) * ufl.dot(x, x) * x if 'a' in {'a', 'b', 'c'} else load"
     script = f"import ufl, vhi.case.digest as d; load = {{'p', 'q'}}; f = eval({text!r})\n"

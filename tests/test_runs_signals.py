@@ -183,7 +183,14 @@ def study(case, folder=None):
 
 @pytest.mark.parametrize("entry", [vhi.run, step_through, study])
 @pytest.mark.parametrize("failure", [None, vhi.NotConverged, vhi.InputError, vhi.OutputError, KeyError])
-@pytest.mark.parametrize("numbers", [[signal.SIGINT], [signal.SIGTERM], [signal.SIGINT, signal.SIGTERM]])
+@pytest.mark.parametrize(
+    "numbers",
+    [
+        [signal.SIGTERM],
+        pytest.param([signal.SIGINT], marks=long),
+        pytest.param([signal.SIGINT, signal.SIGTERM], marks=long),
+    ],
+)
 def test_no_failure_hides_a_signal(entry, failure, numbers, monkeypatch, capsys):
     signalled_attempt(monkeypatch, numbers, failure)
     with pytest.raises(SystemExit if signal.SIGTERM in numbers else KeyboardInterrupt) as ended:

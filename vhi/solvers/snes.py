@@ -17,6 +17,7 @@ class Counts:
     nonlinear: int = 0
     linear: int = 0
     factorizations: int = 0
+    fallbacks: int = 0
 
 
 class Equations(Protocol):

@@ -6,8 +6,8 @@ import pytest
 import vhi
 
 
-@pytest.mark.parametrize(("load", "slips"), [("-5*t", True), ("-5 + 0*t", False)])
-def test_only_a_node_that_moves_in_the_last_step_slips(load, slips):
+@pytest.mark.parametrize("load", ["-5*t", "-5 + 0*t"])
+def test_a_node_that_a_load_has_slid_to_the_bound_slips(load):
     """Under the constant load the nodes reach the friction bound at t = 0, and then rest on it."""
     case = vhi.Case(
         model="elastic",
@@ -21,4 +21,4 @@ def test_only_a_node_that_moves_in_the_last_step_slips(load, slips):
     )
     table = vhi.run(case, quiet=True).contact
     on_bound = (table["pressure"] > 0) & np.isclose(abs(table["friction_x"]), 0.3 * table["pressure"])
-    assert set(table["status"][on_bound]) == {"slip" if slips else "stick"}
+    assert set(table["status"][on_bound]) == {"slip"}

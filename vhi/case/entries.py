@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from vhi.case.entry_names import default_name
 from vhi.case.reading import FAULTY, Keys, Reading
 from vhi.case.schema import COMPONENTS
 from vhi.case.spelling import shown, suggestion
@@ -14,7 +15,7 @@ _SIDES = ("left", "right", "bottom", "top", "front", "back")
 
 
 def conditions(keys: Keys) -> Keys:
-    return {key: value for key, value in keys.items() if key not in ("on", "where")}
+    return {key: value for key, value in keys.items() if key not in ("on", "where", "name")}
 
 
 def check_damage(reading: Reading, keys: Keys, path: str, has_damage: bool) -> None:
@@ -47,19 +48,18 @@ class EntryReader:
         return Selector(path, on, keys.get("where"))
 
     def support(self, keys: Keys, path: str) -> Support:
-        part = self.selector(keys, path, "a displacement")
+        part = self.selector(keys, path, "a displacement or a force")
         self._check_sides(part)
-        return Support(part, keys.get("displacement"), self._components(keys, path))
+        components = self._components(keys, path)
+        self._check_free_to_move(keys, path, ("force",))
+        name = keys.get("name", default_name(path))
+        return Support(part, keys.get("displacement"), components, keys.get("force"), name=name)
 
     def boundary(self, keys: Keys, path: str) -> Boundary:
         part = self.selector(keys, path, "a displacement, traction, pressure or normal law")
         self._check_sides(part)
         components = self._components(keys, path)
-        if "displacement" in keys or (self.dim and set(components) >= set(range(self.dim))):
-            for key in ("traction", "pressure", "normal", "friction"):
-                if key in keys:
-                    message = "has no effect where the whole displacement is given; remove one of them"
-                    self.reading.fault(f"{path}.{key}", message)
+        self._check_free_to_move(keys, path, ("traction", "pressure", "normal", "friction"))
         check_damage(self.reading, keys, path, self.has_damage)
         normal = self.reading.law(NORMAL_LAWS, keys.get("normal"), f"{path}.normal")
         friction = self.reading.law(FRICTION_LAWS, keys.get("friction"), f"{path}.friction")
@@ -67,7 +67,15 @@ class EntryReader:
             message = "Coulomb's law needs the pressure of a normal law; add `normal` to this entry"
             self.reading.fault(f"{path}.friction", message)
         given = {key: keys.get(key) for key in ("displacement", "traction", "pressure", "damage")}
-        return Boundary(part, components=components, normal=normal, friction=friction, **given)
+        name = keys.get("name", default_name(path))
+        return Boundary(part, components=components, normal=normal, friction=friction, name=name, **given)
+
+    def _check_free_to_move(self, keys: Keys, path: str, forces: tuple[str, ...]) -> None:
+        if "displacement" in keys or (self.dim and all(key in keys for key in COMPONENTS[: self.dim])):
+            for key in forces:
+                if key in keys:
+                    message = "has no effect where the whole displacement is given; remove one of them"
+                    self.reading.fault(f"{path}.{key}", message)
 
     def _components(self, keys: Keys, path: str) -> dict[int, float]:
         for key in COMPONENTS:

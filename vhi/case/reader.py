@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from vhi.case.closed_form import TRACTIONS
 from vhi.case.entries import EntryReader, check_damage, conditions
+from vhi.case.entry_names import check_names
 from vhi.case.grids import mesh_source, time_grid
 from vhi.case.materials import MaterialReader, ignored_by
 from vhi.case.reading import FAULTY, Keys, Reading
@@ -56,6 +57,7 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
         _check_initial(reading, _table(keys, "initial"), model)
     boundaries = [parts.boundary(entry, path) for entry, path in _entries(keys, "boundary")]
     supports = [parts.support(entry, path) for entry, path in _entries(keys, "support")]
+    check_names(reading, [*boundaries, *supports])
     _check_tractions(reading, keys)
     solver = Solver(**_table(keys, "solver"))
     if solver.tolerance is not FAULTY and solver.tolerance >= 1:

@@ -5,6 +5,7 @@ from typing import Any
 
 from vhi.case import kinds
 from vhi.case.closed_form import TRACTIONS
+from vhi.case.entry_names import entry_name
 from vhi.case.kinds import Choice, ListOf, Whole, flag, number, positive, value, vector
 from vhi.case.objects import is_mesh, is_tags
 from vhi.case.reading import Keys, Kind, Reading
@@ -156,8 +157,8 @@ CASE = Table(
         "damage": Table.of(Damage, bounded=flag, irreversible=flag, stop_at_floor=flag, source=value),
         "initial": _FIELDS,
         "exact": Table({**_FIELDS.kinds, **TRACTIONS}),
-        "boundary": _entries("boundary", _BOUNDARY),
-        "support": _entries("support", _HELD),
+        "boundary": _entries("boundary", {"name": entry_name, **_BOUNDARY}),
+        "support": _entries("support", {"name": entry_name, **_HELD, "force": vector}),
         "solver": Table.of(Solver, method=Choice(METHODS), tolerance=positive),
         "adapt": Table.of(Adapt, tolerance=positive, max_dofs=Whole(1)),
         "output": Table.of(

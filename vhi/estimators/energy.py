@@ -4,6 +4,7 @@ import numpy as np
 import ufl
 
 from vhi.estimators.fields import StressField, at_most, square
+from vhi.estimators.point_forces import point_force_weight
 from vhi.forms import integral
 from vhi.parallel import total
 from vhi.stepping.measures import Level
@@ -23,6 +24,7 @@ class Energy:
         self._stepper, step, state, mesh = stepper, stepper.step, stepper.state, stepper.domain.mesh
         self.stress, self._old_stress = StressField(state), StressField(state)
         self.volume = float(total(stepper.comm, volumes.sum()))
+        self.weight = point_force_weight(stepper)
         dim, soundness = stepper.domain.dim, clip(step.z, step.floor, 1)
         self.modulus = soundness * stepper.regions.piecewise(
             "elasticity", lambda B: float(B.mandel(dim).max())
@@ -34,7 +36,7 @@ class Energy:
                 soundness * ufl.inner(step.B(strain(u)), strain(u)) + ufl.inner(compliant, stress) / soundness
             )
             kinetic = step.rho * square(v) if stepper.problem.material.density else 0
-            return at_most(ufl.dx(mesh), elastic / 2 + kinetic)
+            return at_most(ufl.dx(mesh), self.weight * (elastic / 2 + kinetic))
 
         self._norm = integral(squared(step.u, self.stress.ufl, step.v), mesh)
         change = squared(state.increment, self.stress.ufl - self._old_stress.ufl, step.v - step.v_old)

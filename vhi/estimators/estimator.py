@@ -17,7 +17,7 @@ class Estimator:
         if not stepper.domain.ghosted:
             raise InputError("mesh: estimators need ghost cells; build the mesh with GhostMode.shared_facet")
         self._stepper, self._energy = stepper, energy
-        self._mechanical = MechanicalResidual(stepper, energy.stress.ufl, energy.modulus)
+        self._mechanical = MechanicalResidual(stepper, energy.stress.ufl, energy.modulus, energy.weight)
         self._damage = DamageResidual(stepper) if stepper.state.damaged else None
         self.latest = np.zeros(stepper.domain.owned_cells)  # the squared indicators of the last step
         self.accumulated = np.zeros_like(self.latest)  # and their integral over time

@@ -42,11 +42,13 @@ class MechanicalResidual(_Residual):
     The contact traction is the solver's own, so it holds the rigid reactions and the exact friction.
     """
 
-    def __init__(self, stepper: Stepper, stress: Expr, modulus: Expr) -> None:
+    def __init__(self, stepper: Stepper, stress: Expr, modulus: Expr, weight: Expr) -> None:
         super().__init__(stepper)
         self._stress, self._modulus, foundation = stress, modulus, stepper.foundation
         self._tractions = {part: foundation.surface.fields(stepper.state.vectors) for part in foundation.laws}
-        self._assemble = per_cell(stepper.state, lambda cell: self._inside(cell) + self._boundary(cell))
+        self._assemble = per_cell(
+            stepper.state, lambda cell: self._inside(weight * cell) + self._boundary(weight * cell)
+        )
 
     def __call__(self) -> np.ndarray:
         surface, points = self._stepper.foundation.surface, self._stepper.foundation.points
@@ -62,8 +64,9 @@ class MechanicalResidual(_Residual):
 
     def _inside(self, cell: Expr) -> ufl.Form:
         volume = self._h**2 * square(self._source("cell", set())) / self._modulus * cell
-        jump, supports = ufl.jump(self._stress, self._normal), self._stepper.boundaries.by_supports
-        if total(self._domain.comm, supports.any()):  # across a supported line, a jump is a reaction
+        jump, boundaries = ufl.jump(self._stress, self._normal), self._stepper.boundaries
+        supports = boundaries.by_supports | boundaries.loaded[:, None]
+        if total(self._domain.comm, supports.any()):  # across a supported line, a jump is the support's force
             loose = self._unless(supports)
             jump = ufl.as_vector(
                 [ufl.conditional(loose("+")[i] > 1e-6, part, 0) for i, part in enumerate(jump)]
@@ -76,7 +79,9 @@ class MechanicalResidual(_Residual):
         boundaries, dim, form = self._stepper.boundaries, self._domain.dim, ufl.Form([])
         loose = self._unless(boundaries.displacement.fixed)
         members = [np.isin(self._exterior, facets) for facets in boundaries.facets]
-        marks = np.column_stack([self._fixed_on_facets(boundaries.displacement.fixed), *members])
+        # Forces on all the vertices of a facet stand for a traction that is known no better than a reaction.
+        loaded = self._fixed_on_facets(boundaries.loaded[:, None])
+        marks = np.column_stack([self._fixed_on_facets(boundaries.displacement.fixed) | loaded, *members])
         for kind, ds in self._kinds(marks):
             if kind[:dim].all():
                 continue

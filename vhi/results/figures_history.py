@@ -9,11 +9,12 @@ from vhi.results.tables import Table
 
 _PANELS = {
     "force": r"(load|reaction|contact_force)_[xyz]",
+    "force by entry": r"(?!contact_force_.$).+_force_[xyz]",
     "energy": r".*_(energy|work)",
     "displacement": r"probe\d+_[xyz]",
     "damage (1 = intact)": r"damage_min",
     "nodes at the rigid limit": r"nodes_at_limit",
-    "error estimator": r"estimator_.*",
+    "error estimator": r"estimator_(space|time)",
 }
 _DASHES = {"_x": "--", "_y": "-", "_z": "-."}
 

@@ -46,6 +46,37 @@ def _solver(summary: Summary) -> str:
     return " ".join(parts)
 
 
+def _steps(summary: Summary) -> str:
+    parts = [f"{summary['steps']:,}, to t = {_number(summary.get('time'))}"]
+    if halved := summary.get("halved_steps"):
+        parts.append(f"{halved:,} halved")
+    if fallbacks := summary.get("fallback_steps"):
+        parts.append(f"{fallbacks:,} needed a fallback")
+    return "; ".join(parts)
+
+
+def _entries(entries: Mapping[str, Summary]) -> Iterator[tuple[str, str]]:
+    """What each entry exerts on the body, and under it the state of its contact."""
+    forces, moments = _vectors(entries, "force_"), _vectors(entries, "moment_")
+    for name, values in entries.items():
+        moment = moments[name] if len(moments[name]) > 1 else moments[name][0]
+        yield printable(name), _listed({"force": forces[name], "moment": moment})
+        yield "", _picked(values, area="contact area", stick_area="stick area", peak_pressure="peak pressure")
+
+
+def _vectors(entries: Mapping[str, Summary], prefix: str) -> dict[str, list[float | None]]:
+    """Each entry's components, with 0 for those that are only round-off beside the largest of all."""
+    vectors = {
+        name: [value for key, value in values.items() if key.startswith(prefix)]
+        for name, values in entries.items()
+    }
+    noise = 1e-12 * max((abs(value or 0) for vector in vectors.values() for value in vector), default=0)
+    return {
+        name: [0.0 if value is not None and abs(value) <= noise else value for value in vector]
+        for name, vector in vectors.items()
+    }
+
+
 def _rows(summary: Summary, folder: Path | None) -> Iterator[tuple[str, str]]:
     final = summary.get("final", {})
     yield "status", summary.get("status", "")
@@ -53,12 +84,13 @@ def _rows(summary: Summary, folder: Path | None) -> Iterator[tuple[str, str]]:
     yield "model", summary.get("model", "")
     yield "unknowns", _number(summary.get("dofs", ""))
     if "steps" in summary:
-        yield "steps", f"{summary['steps']:,}, to t = {_number(summary.get('time'))}"
+        yield "steps", _steps(summary)
     yield "solver", _solver(summary)
     yield "iterations", _listed(summary.get("iterations", {}))
     yield "L2 norms", _picked(final, strain_norm="strain", stress_norm="stress")
     for number, probe in enumerate(final.get("probes", ())):
         yield f"probe {number}", f"u = {_number(list(probe), 8)}"
+    yield from _entries(summary.get("entries", {}))
     yield "nodes at limit", _number(final.get("nodes_at_limit", ""))
     yield "damage", _picked(final, damage_min="minimum", damage_integral="integral")
     yield "estimators", _listed(summary.get("estimators", {}), 3)
@@ -87,7 +119,7 @@ def as_text(summary: Summary, folder: Path | None) -> str:
 def as_html(summary: Summary, folder: Path | None) -> str:
     left = 'style="text-align: left"'
     rows = (
-        f"<tr><th {left}>{label}</th><td {left}>{escape(text)}</td></tr>"
+        f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>"
         for label, text in _table(summary, folder)
     )
     # The classes keep MathJax from reading a title's dollar signs as mathematics.

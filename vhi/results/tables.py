@@ -95,7 +95,7 @@ class History:
     def add(self, row: Mapping[str, float]) -> None:
         if new := [name for name in row if name not in self._columns]:
             self._widen(new)
-        line = _lines([[row.get(name, np.nan) for name in self._columns]]).encode()
+        line = _lines([[row.get(name) for name in self._columns]]).encode()
         with reporting("write", self._path):
             self._file = self._file or self._path.open("ab", buffering=0)
             end, self._synced = self._file.tell(), False
@@ -110,9 +110,10 @@ class History:
     def _widen(self, names: list[str]) -> None:
         """Start the file, or make room for what a resumed run reports beyond the first."""
         self.close()
-        table = read_csv(self._path)
-        blank = np.full(len(table.get("step", ())), np.nan)
-        write_csv(self._path, table | dict.fromkeys(names, blank))
+        _, *lines = (read_text(self._path) or "").splitlines() or [""]
+        empty_cells = "," * len(names)
+        rows = "".join(f"{line}{empty_cells}\n" for line in lines if line)
+        write_text(self._path, _lines([self._columns + names]) + rows)
         self._columns += names
 
     def sync(self) -> None:

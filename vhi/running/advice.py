@@ -6,7 +6,10 @@ import numpy as np
 
 from vhi.stepping.clock import time_levels
 from vhi.stepping.conditions import locking_ratio, stable_step, uniqueness_bound, uniqueness_ratio
+from vhi.stepping.contact_status import StatusRules
+from vhi.stepping.friction_work import FrictionBounds
 from vhi.stepping.loads import check_loads
+from vhi.stepping.problem import Boundary
 from vhi.stepping.stepper import Stepper
 
 
@@ -47,6 +50,29 @@ def warnings(stepper: Stepper, uniqueness: float, step_ratio: float, stable: flo
             f"linear elements lock at Poisson's ratio {poisson:.4g}: the body may come out too stiff, and the"
             ' pressure wrong. In 2D, diagonal = "crossed" avoids it'
         )
+
+
+def foreseen_breaches(stepper: Stepper) -> list[str]:
+    """The warnings of `breach_warning` that the displacement conditions alone make certain."""
+    problem, held, points = stepper.problem, stepper.boundaries.displacement, stepper.foundation.points
+    rules, levels = StatusRules(stepper, FrictionBounds(stepper)), time_levels(problem.time)
+    solved_at = levels[0 if problem.model.starts_in_equilibrium else 1 :]
+    u_old, parts = stepper.state.owned(stepper.state.u_old), set()
+    for t in solved_at[:: -(1 + len(levels) // 200)]:
+        increment = held.impose(np.zeros(u_old.shape), t, minus=u_old)
+        penetration = points.local(increment)[:, 0] + stepper.foundation.at(t, levels[1]).offset[:, 0]
+        known = np.where(points.blocked[:, 0], penetration, np.nan)
+        parts.update(rules.breached_parts(known, u_old + increment))
+    return [breach_warning(problem.boundaries[part]) for part in sorted(parts)]
+
+
+def breach_warning(entry: Boundary) -> str:
+    """For a contact entry whose rigid bound a displacement condition overrules."""
+    return (
+        f"{entry.part.key}.normal: a displacement condition pushes nodes through the rigid obstacle, or off a"
+        " bilateral one. The displacement holds there, and takes the whole reaction; see `penetration` in"
+        " contact.csv. Change the displacement or the gap, or keep the two parts apart with `where`"
+    )
 
 
 def nonconvex_warning(step_ratio: float) -> str:

@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from vhi.parallel import closing_together, total
-from vhi.running.advice import advise, warnings
+from vhi.running.advice import advise, foreseen_breaches, warnings
 from vhi.running.inputs import CaseLike, as_case, model_name, naming_source, problem_on_mesh
 from vhi.running.refusals import listing_faults, require_finite_data
 from vhi.running.resources import reclaim
@@ -57,7 +57,7 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
             "uniqueness_ratio": _finite(uniqueness),
             "step_ratio": _finite(step_ratio),
             "stable_step": _finite(stable),
-            "warnings": list(warnings(stepper, uniqueness, step_ratio, stable)),
+            "warnings": [*warnings(stepper, uniqueness, step_ratio, stable), *foreseen_breaches(stepper)],
             "notes": notes,
         }
 

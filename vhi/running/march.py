@@ -15,8 +15,9 @@ from vhi.estimators.published import PUBLISHED
 from vhi.estimators.record import Record
 from vhi.mesh.domain import Domain
 from vhi.parallel import closing_on_error, closing_together
-from vhi.running.advice import advise, nonconvex_warning
+from vhi.running.advice import advise, breach_warning, nonconvex_warning
 from vhi.stepping.clock import AdaptiveClock, Clock, time_levels
+from vhi.stepping.entry_columns import entry_columns
 from vhi.stepping.measures import Level, Measures
 from vhi.stepping.problem import Fields, Output, Problem
 from vhi.stepping.saved import Saved
@@ -36,6 +37,7 @@ class March:
         self.records: list[Record] = []
         self._scale = 0.0  # the norm against which a step's change is judged
         self.rejected, self._warned_of_convexity = 0, False
+        self._troubled = {"halved_steps": 0, "fallback_steps": 0}
         with phase("setup"):
             self.stepper = Stepper(problem, domain)
             with closing_on_error(self, domain.comm):
@@ -84,8 +86,11 @@ class March:
     def advance(self) -> None:
         old, counts = self.level, asdict(self.stepper.counts)
         t, estimates = old.row["time"], {}
+        halved = False
         while True:
+            proposed = self.clock.propose(t)
             reached = self._converged_step(t)
+            halved = halved or reached < proposed
             with phase("output"):
                 level = self.measures.level(old.row.get("friction_work", 0.0))
             with phase("estimate"):
@@ -100,6 +105,8 @@ class March:
             with phase("estimate"):
                 estimates = self.estimator.record(reached - t, self.norm, change)
         self._keep(level, old, counts, estimates)
+        if halved:
+            self._troubled["halved_steps"] += 1
 
     def _converged_step(self, t: float) -> float:
         while True:
@@ -129,7 +136,11 @@ class March:
             self.stepper.accept()
         counts = asdict(self.stepper.counts)
         iterations = {f"{kind}_iterations": counts[kind] - before[kind] for kind in ("nonlinear", "linear")}
-        self.level = replace(level, row=level.row | iterations | estimates)
+        self.level = replace(level, row=level.row | iterations | estimates | level.by_entry)
+        if counts["fallbacks"] > before["fallbacks"]:
+            self._troubled["fallback_steps"] += 1
+        for part in level.breached:
+            self._warn(breach_warning(self.problem.boundaries[part]))
 
     def _scout(self) -> float:
         """The solution's root mean square norm, from a pass with the first step's size.
@@ -159,7 +170,11 @@ class March:
             "steps": row["step"],
             "time": row["time"],
             "final": final,
-            "iterations": asdict(stepper.counts),
+            "entries": self._entries(),
+            "iterations": {
+                kind: count for kind, count in asdict(stepper.counts).items() if kind != "fallbacks"
+            },
+            **self._troubled,
         }
         if self.problem.time.tolerance:
             summary["rejected_steps"] = self.rejected
@@ -167,8 +182,18 @@ class March:
             summary["estimators"] = self.estimator.summary()
         return summary | {record.section: record.values for record in self.records}
 
+    def _entries(self) -> dict[str, dict[str, float]]:
+        """Each entry's last values. A row that was stored before an entry had its name holds none of them."""
+        row, entries = self.level.row, {}
+        for entry in self.problem.entries:
+            columns = entry_columns(entry, self.domain.dim)
+            if all(column in row for column in columns.values()):
+                entries[entry.name] = {quantity: row[column] for quantity, column in columns.items()}
+        return entries
+
     def save(self) -> Saved:
         saved = Saved({"row": self.level.row, "scale": self._scale, "rejected": self.rejected})
+        saved.numbers |= self._troubled
         saved.cellwise["stress"] = self.level.stress
         for part in self._parts():
             part.save(saved)
@@ -177,6 +202,7 @@ class March:
     def restore(self, saved: Saved) -> None:
         self.level = Level(saved.numbers["row"], saved.cellwise["stress"])
         self._scale, self.rejected = saved.numbers["scale"], saved.numbers["rejected"]
+        self._troubled = {kind: saved.numbers.get(kind, 0) for kind in self._troubled}
         for part in self._parts():
             part.restore(saved)
 

@@ -4,10 +4,8 @@ import numpy as np
 
 from vhi.forms import rows
 from vhi.laws.elasticity import VOIGT
-from vhi.parallel import largest
 from vhi.running.march import March
 from vhi.solvers.points import stacked_on_root
-from vhi.stepping.measures import at_limit
 
 type Arrays = dict[str, np.ndarray]
 
@@ -47,18 +45,8 @@ def gather_contact(march: March) -> Arrays:
     points, nodes = stepper.foundation.points, stepper.foundation.surface.node
     friction = -np.einsum("nij,ni->nj", points.frame[:, 1:], contact.traction[:, 1:]) + 0.0
     speed = np.linalg.norm(contact.argument[:, 1:], axis=1)
-    # A node that rests on its friction bound may still move by round-off.
-    step = march.level.row["step_size"] or np.inf
-    at_rest = 1e-12 * largest(domain.comm, rows(stepper.state.u_old)) / step
-    limited = at_limit(stepper, contact, rows(stepper.state.u_old))
-    status = np.full(len(points), "closed")
-    for part, (normal, law) in stepper.foundation.laws.items():
-        at = points.part == part
-        if law.resists:
-            status[at] = np.where(speed[at] <= max(law.creep, at_rest), "stick", "slip")
-        if normal.lower < normal.upper and normal.resists:
-            status[at & ~contact.traction.any(axis=1) & (contact.penetration < 0) & ~limited] = "open"
-    status[~points.free.any(axis=1)[points.node]] = "fixed"
+    row = march.level.row
+    status = march.measures.rules.status(contact, rows(stepper.state.u_old), row["time"], row["step_size"])
 
     def by_axis(prefix: str, vectors: np.ndarray) -> Arrays:
         return {prefix + axis: vectors[:, i] for i, axis in enumerate("xyz"[: domain.dim])}
@@ -72,8 +60,8 @@ def gather_contact(march: March) -> Arrays:
         "slip": speed,
         **by_axis("normal_", points.frame[:, 0] + 0.0),
         "boundary": points.part,
-        "status": status,
-        "at_limit": limited.astype(int),
+        "status": status.words(),
+        "at_limit": status.at_limit.astype(int),
     }
     table = {name: stacked_on_root(domain.comm, column) for name, column in local.items()}
     order = np.lexsort([table[axis] for axis in "xyz"[: domain.dim][::-1]] + [table["boundary"]])

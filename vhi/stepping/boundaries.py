@@ -10,13 +10,13 @@ from dolfinx import fem, la
 from vhi.errors import InputError
 from vhi.mesh.domain import Domain
 from vhi.parallel import largest, total
-from vhi.stepping.problem import Boundary, Problem, Support
+from vhi.stepping.problem import Boundary, Entry, Problem
 from vhi.stepping.sampling import Sampler, sampler
 from vhi.values import Value
 
 
 class _Subdomains(list[tuple[int, np.ndarray]]):
-    """Facet lists by number. Unlike mesh tags, they may overlap."""
+    """Lists of facets or vertices, by number. Unlike mesh tags, they may overlap."""
 
     def ufl_id(self) -> int:
         return id(self)
@@ -29,6 +29,17 @@ def facet_measure(domain: Domain, parts: Sequence[np.ndarray]) -> ufl.Measure:
     topology.create_connectivity(domain.dim, domain.dim - 1)
     lists = [fem.compute_integration_domains(kind, topology, facets) for facets in parts]
     return ufl.Measure("ds", domain=domain.mesh, subdomain_data=_Subdomains(enumerate(lists)))
+
+
+def vertex_measure(domain: Domain, parts: Sequence[np.ndarray]) -> ufl.Measure:
+    """dP, where dP(i) sums over the nodes parts[i], each on the rank that owns it."""
+    cell_nodes = domain.cell_nodes[: domain.owned_cells].ravel()
+    place = np.zeros(len(domain.points), np.int32)
+    place[cell_nodes] = np.arange(len(cell_nodes))
+    # DOLFINx takes a vertex as a cell and one of its corners.
+    pairs = [np.divmod(place[nodes[nodes < domain.owned_nodes]], domain.dim + 1) for nodes in parts]
+    lists = [np.column_stack(pair).ravel() for pair in pairs]
+    return ufl.Measure("dP", domain=domain.mesh, subdomain_data=_Subdomains(enumerate(lists)))
 
 
 class Prescribed:
@@ -55,6 +66,14 @@ class Prescribed:
 
 
 class Boundaries:
+    """What the entries select and hold. Arrays have a row for each local node, ghosts included.
+
+    Attributes:
+        holder: for each component, the first of `Problem.entries` that fixes it, or -1.
+        by_supports: the components that a support fixes.
+        loaded: the nodes that share the force of a support.
+    """
+
     def __init__(self, problem: Problem, domain: Domain) -> None:
         self.entries, self._domain, self._end = problem.boundaries, domain, problem.time.end
         selections = []
@@ -74,17 +93,25 @@ class Boundaries:
         self.ds = facet_measure(domain, self.facets)
         self.displacement, self.damage = Prescribed(domain, domain.dim), Prescribed(domain, 1)
         self.by_supports = np.zeros_like(self.displacement.fixed)
-        for entry, facets in zip(self.entries, self.facets, strict=True):
-            if conditions := _displacements(entry):
-                nodes = self._nodes(facets)
-                for condition in conditions:
-                    self.displacement.add(condition[0], nodes, *condition[1:])
+        self.holder = np.full(self.by_supports.shape, -1, np.int32)
+        self.loaded = np.zeros(len(domain.points), bool)
+        for index, (entry, facets) in enumerate(zip(self.entries, self.facets, strict=True)):
+            if _displacements(entry):
+                self._hold(index, entry, self._nodes(facets))
             if entry.damage is not None:
                 self.damage.add(f"{entry.part.key}.damage", self._nodes(facets), 0, entry.damage)
-        for support, nodes in zip(problem.supports, self.supported, strict=True):
-            for key, component, value in _displacements(support):
-                self.displacement.add(key, nodes, component, value)
+        for index, (support, nodes) in enumerate(zip(problem.supports, self.supported, strict=True)):
+            self._hold(len(self.entries) + index, support, nodes)
+            for _, component, _ in _displacements(support):
                 self.by_supports[nodes, component] = True
+            if support.force is not None:
+                self.loaded[nodes] = True
+
+    def _hold(self, index: int, entry: Entry, nodes: np.ndarray) -> None:
+        for key, component, value in _displacements(entry):
+            self.displacement.add(key, nodes, component, value)
+            earlier = self.holder[nodes, component]
+            self.holder[nodes, component] = np.where(earlier < 0, index, earlier)
 
     def _nodes(self, facets: np.ndarray) -> np.ndarray:
         """With those of other ranks' facets."""
@@ -135,7 +162,7 @@ class Boundaries:
         return values
 
 
-def _displacements(entry: Support) -> list[tuple[str, int | slice, Value]]:
+def _displacements(entry: Entry) -> list[tuple[str, int | slice, Value]]:
     key = f"{entry.part.key}.displacement"
     if entry.displacement is not None:
         return [(key, slice(None), entry.displacement)]

@@ -1,4 +1,4 @@
-"""Body forces, tractions and pressures."""
+"""Body forces, tractions, pressures and point forces."""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,9 +7,9 @@ import ufl
 
 from vhi.forms import polynomial_degree
 from vhi.mesh.domain import Domain
-from vhi.parallel import collectively
-from vhi.stepping.boundaries import Boundaries
-from vhi.stepping.problem import Problem
+from vhi.parallel import collectively, total
+from vhi.stepping.boundaries import Boundaries, vertex_measure
+from vhi.stepping.problem import Boundary, Problem
 from vhi.stepping.sampling import require_finite
 from vhi.values import Expr, Formula, Values, as_ufl
 
@@ -25,22 +25,45 @@ def weighted(measure: ufl.Measure, data: Expr, test: Expr) -> ufl.Form:
 
 
 def load_form(problem: Problem, boundaries: Boundaries, domain: Domain, t: Expr, w: Expr) -> ufl.Form:
-    x, normal = ufl.SpatialCoordinate(domain.mesh), ufl.FacetNormal(domain.mesh)
+    """The work of all the loads."""
     form = ufl.Form([])
     if problem.body_force is not None:
+        x = ufl.SpatialCoordinate(domain.mesh)
         form += weighted(ufl.dx(domain.mesh), as_ufl(problem.body_force, x, t), w)
     for index, entry in enumerate(problem.boundaries):
-        if entry.traction is not None:
-            form += weighted(boundaries.ds(index), as_ufl(entry.traction, x, t), w)
-        if entry.pressure is not None:
-            form += weighted(boundaries.ds(index), -as_ufl(entry.pressure, x, t), ufl.dot(normal, w))
+        form += surface_load(entry, boundaries.ds(index), t, w)
+    supports = zip(problem.supports, boundaries.supported, strict=True)
+    if forces := [(support.force, nodes) for support, nodes in supports if support.force is not None]:
+        form += point_load(forces, domain, t, w)
+    return form
+
+
+def surface_load(entry: Boundary, ds: ufl.Measure, t: Expr, w: Expr) -> ufl.Form:
+    """The work of one entry's traction and pressure."""
+    x, normal = ufl.SpatialCoordinate(ds.ufl_domain()), ufl.FacetNormal(ds.ufl_domain())
+    form = ufl.Form([])
+    if entry.traction is not None:
+        form += weighted(ds, as_ufl(entry.traction, x, t), w)
+    if entry.pressure is not None:
+        form += weighted(ds, -as_ufl(entry.pressure, x, t), ufl.dot(normal, w))
+    return form
+
+
+def point_load(forces: Sequence[tuple[Values, np.ndarray]], domain: Domain, t: Expr, w: Expr) -> ufl.Form:
+    """The work of forces that are each shared equally by some nodes. It is collective."""
+    x, dP = ufl.SpatialCoordinate(domain.mesh), vertex_measure(domain, [nodes for _, nodes in forces])
+    form = ufl.Form([])
+    for index, (force, nodes) in enumerate(forces):
+        count = total(domain.comm, np.count_nonzero(nodes < domain.owned_nodes))
+        if not isinstance(whole := as_ufl(force, x, t), ufl.constantvalue.Zero):
+            form += ufl.inner(whole, w) / float(count) * dP(index)
     return form
 
 
 def check_loads(
     problem: Problem, boundaries: Boundaries, domain: Domain, times: Iterable[float], most_points: int
 ) -> None:
-    """Name the formula, if any, that is not finite inside the cells or facets that it acts on."""
+    """Name the formula, if any, that is not finite in the cells, facets or vertices that it acts on."""
     loads: list[tuple[str, Values | None, np.ndarray]] = [
         ("body_force", problem.body_force, domain.cell_nodes)
     ]
@@ -49,6 +72,8 @@ def check_loads(
     for entry, facets in zip(problem.boundaries, boundaries.facets, strict=True):
         nodes = domain.facet_nodes(facets)
         loads += [(f"{entry.part.key}.{key}", getattr(entry, key), nodes) for key in ("traction", "pressure")]
+    for support, nodes in zip(problem.supports, boundaries.supported, strict=True):
+        loads.append((f"{support.part.key}.force", support.force, nodes[:, None]))
     times = list(times)
     with collectively(domain.comm):
         for key, value, corners in loads:

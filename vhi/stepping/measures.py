@@ -1,6 +1,7 @@
 """What is recorded of each time level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,13 @@ import ufl
 
 from vhi.forms import cell_values, get_cells, integral, rows
 from vhi.laws.elasticity import VOIGT
-from vhi.parallel import largest, total
+from vhi.parallel import total
+from vhi.stepping.contact_status import Status, StatusRules
+from vhi.stepping.entry_columns import entry_columns
+from vhi.stepping.friction_work import FrictionBounds, FrictionWork
 from vhi.stepping.probes import Probes
-from vhi.stepping.stepper import ContactState, Stepper
+from vhi.stepping.resultants import Resultants
+from vhi.stepping.stepper import Stepper
 from vhi.tensors import strain
 
 
@@ -18,6 +23,8 @@ from vhi.tensors import strain
 class Level:
     row: dict[str, Any]  # of the history
     stress: np.ndarray  # per local cell, in Voigt's order; in 2D s33 follows
+    by_entry: dict[str, float] = field(default_factory=dict)  # the entries' columns, which end the row
+    breached: list[int] = field(default_factory=list)  # the parts that are pushed through a rigid bound
 
 
 class Measures:
@@ -37,7 +44,11 @@ class Measures:
         if stepper.problem.material.density:
             self._kinetic = integral(step.rho * ufl.inner(step.v, step.v) / 2 * ufl.dx, domain.mesh)
         self._probes = Probes(domain, stepper.problem.output.probes)
-        self._fixed = np.nonzero(~stepper.boundaries.displacement.free)
+        self._resultants = Resultants(stepper)
+        self._columns = [list(entry_columns(entry, domain.dim).values()) for entry in stepper.problem.entries]
+        bounds = FrictionBounds(stepper)
+        self._friction_work = FrictionWork(stepper, bounds)
+        self.rules = StatusRules(stepper, bounds)
 
     def level(self, friction_work: float) -> Level:
         """Measure the stepper's new state. `friction_work` is that of the steps before."""
@@ -55,9 +66,16 @@ class Measures:
         if self._kinetic:
             row["kinetic_energy"] = self._kinetic()
         u = rows(state.u_old) + rows(state.increment) * (k > 0)
+        totals, by_entry = self._forces()
+        breached = []
         if stepper.foundation.laws:
-            row |= self._contact(k, friction_work, u)
-        row |= self._forces()
+            status = self.rules.status(stepper.contact, u, row["time"], k)
+            row |= self._contact(k, friction_work, status)
+            for part, patch in self._patches(status).items():
+                by_entry[part] += patch
+            if stepper.solved:
+                breached = self.rules.breached_parts(stepper.contact.penetration, u)
+        row |= totals
         if state.damaged:
             row["damage_min"] = min(comm.allgather(state.z.x.array.min(initial=np.inf)))
             row["damage_integral"] = total(
@@ -65,53 +83,50 @@ class Measures:
             )
         for index, probe in enumerate(self._probes(u)):
             row |= _components(f"probe{index}", probe)
-        return Level({key: v if isinstance(v, int) else float(v) for key, v in row.items()}, cells[:, 3:])
+        row = {key: value if isinstance(value, int) else float(value) for key, value in row.items()}
+        named = zip(chain(*self._columns), chain(*by_entry), strict=True)
+        return Level(row, cells[:, 3:], dict(named), breached)
 
-    def _contact(self, k: float, friction_work: float, u: np.ndarray) -> dict[str, Any]:
+    def _contact(self, k: float, friction_work: float, status: Status) -> dict[str, Any]:
         stepper, contact, points = self._stepper, self._stepper.contact, self._stepper.foundation.points
         stored = np.zeros(len(points))
         for part, (normal, _) in stepper.foundation.laws.items():
             if not normal.of_velocity:
                 at = points.part == part
                 stored[at] = contact.weight[at] * normal.curve.energy(contact.penetration[at])
-        work = k * np.vecdot(contact.traction[:, 1:], contact.argument[:, 1:])
-        limited = np.count_nonzero(points.at_nodes(at_limit(stepper, contact, u).astype(int)))
+        work = self._friction_work.of_step() if k else self._friction_work.at_start()
+        limited = np.count_nonzero(points.at_nodes(status.at_limit.astype(int)))
         sums = total(stepper.comm, np.array([points.area @ stored, points.area @ work, limited]))
         row = {"foundation_energy": sums[0], "friction_work": friction_work + sums[1]}
         rigid = any(n.lower < n.upper < np.inf for n, _ in stepper.foundation.laws.values())
         return row | ({"nodes_at_limit": int(sums[2])} if rigid else {})
 
-    def _forces(self) -> dict[str, Any]:
-        """The resultants on the body. Before the first solve there are none."""
-        stepper, points, dim = self._stepper, self._stepper.foundation.points, self._stepper.domain.dim
-        sums = np.zeros((3, dim))
+    def _patches(self, status: Status) -> dict[int, list[float]]:
+        """For each contact part: the area that is not open, the area that sticks, and the peak pressure."""
+        stepper, points = self._stepper, self._stepper.foundation.points
+        local = []
+        for part in stepper.foundation.laws:
+            at = points.part == part
+            peak = stepper.contact.traction[at, 0].max(initial=-np.inf)
+            local.append([points.area[at & ~status.open].sum(), points.area[at & status.stick].sum(), peak])
+        ranks = np.array(stepper.comm.allgather(local) if stepper.comm.size > 1 else [local])
+        patches = np.column_stack([ranks[:, :, :2].sum(axis=0), ranks[:, :, 2].max(axis=0)])
+        return dict(zip(stepper.foundation.laws, patches.tolist(), strict=True))
+
+    def _forces(self) -> tuple[dict[str, Any], list[list[float]]]:
+        """The columns of the total forces, and each entry's resultant. They are zero before a solve."""
+        stepper, resultants, dim = self._stepper, self._resultants, self._stepper.domain.dim
+        load, kinds = np.zeros(dim), np.zeros((3, *resultants.shape))
         if stepper.solved:
-            pressing, residual = points.forces(stepper.contact.traction), stepper.method.residual
-            held = np.bincount(self._fixed[1], residual[self._fixed], dim) + (pressing * ~points.free).sum(
-                axis=0
+            load = total(stepper.comm, stepper.method.bulk.total_load)
+            kinds = total(
+                stepper.comm, np.array([resultants.loads(), resultants.reactions(), resultants.contact()])
             )
-            sums = total(
-                stepper.comm, np.array([stepper.method.bulk.total_load, held, -pressing.sum(axis=0)])
-            )
-        names = ("load", "reaction", "contact_force") if stepper.foundation.laws else ("load", "reaction")
-        return {
-            key: v
-            for name, force in zip(names, sums, strict=False)
-            for key, v in _components(name, force).items()
-        }
-
-
-def at_limit(stepper: Stepper, contact: ContactState, u: np.ndarray) -> np.ndarray:
-    """Which contact points are unclamped and on a rigid bound."""
-    points, margin = stepper.foundation.points, 1e-10 * largest(stepper.comm, u)
-    limits = np.full(len(points), np.inf)
-    for part, (normal, _) in stepper.foundation.laws.items():
-        if normal.lower < normal.upper:
-            limits[points.part == part] = normal.upper
-    reached = np.where(
-        points.blocked[:, 0], contact.penetration, np.maximum(contact.penetration, contact.argument[:, 0])
-    )
-    return (reached >= limits - margin) & points.free.any(axis=1)[points.node]
+        _, reaction, contact_force = kinds[:, :, :dim].sum(axis=1)
+        columns = _components("load", load) | _components("reaction", reaction)
+        if stepper.foundation.laws:
+            columns |= _components("contact_force", contact_force)
+        return columns, kinds.sum(axis=0).tolist()
 
 
 def _components(name: str, vector: np.ndarray) -> dict[str, Any]:

@@ -37,16 +37,24 @@ class Region:
 
 
 @dataclass(frozen=True)
-class Support:
-    """A displacement condition: a whole vector, or single components by axis."""
+class Entry:
+    """A named part with its displacement condition, if any: a whole vector, or single components by axis."""
 
     part: Selector
     displacement: Values | None = None
     components: Mapping[int, Value] = field(default_factory=dict)
+    name: str = field(kw_only=True)
 
 
 @dataclass(frozen=True)
-class Boundary(Support):
+class Support(Entry):
+    """Vertices that are held, or that share a force equally."""
+
+    force: Values | None = None
+
+
+@dataclass(frozen=True)
+class Boundary(Entry):
     traction: Values | None = None
     pressure: Value | None = None
     damage: Value | None = None
@@ -104,3 +112,8 @@ class Problem:
     solver: Solver = Solver()
     adapt: Adapt | None = None
     output: Output = Output()
+
+    @property
+    def entries(self) -> list[Entry]:
+        """The boundaries, and then the supports."""
+        return [*self.boundaries, *self.supports]

@@ -1,0 +1,145 @@
+"""The force and the moment that each [[boundary]] and [[support]] entry exerts on the body.
+
+A resultant is a row with the force, and then its moment about the origin in the undeformed state.
+Each rank sums its own share.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from vhi.forms import compile_form
+from vhi.mesh.domain import Domain
+from vhi.stepping.boundaries import facet_measure
+from vhi.stepping.loads import point_load, surface_load
+from vhi.stepping.problem import Boundary, Support
+from vhi.stepping.sampling import varies_in_time
+from vhi.stepping.state import State
+from vhi.stepping.stepper import Stepper
+from vhi.stepping.surface import facet_normals
+from vhi.values import Formula, Value, Values
+
+type Load = Callable[[], np.ndarray]  # gives the resultant at the state's new time
+
+
+class Resultants:
+    """`loads`, `reactions` and `contact` describe a solved state, with a resultant for each entry."""
+
+    def __init__(self, stepper: Stepper) -> None:
+        self._stepper = stepper
+        domain, points, entries = stepper.domain, stepper.foundation.points, stepper.problem.entries
+        self.shape = (len(entries), 3 if domain.dim == 2 else 6)
+        self._loads = _loads(stepper)
+
+        # For each entry: where its forces stand in a flat array, and the resultant of a unit of each.
+        holder = stepper.boundaries.holder[: domain.owned_nodes].ravel()
+        self._held: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        for index in np.unique(holder[holder >= 0]).tolist():
+            dofs = np.flatnonzero(holder == index)
+            nodes, axes = np.divmod(dofs, domain.dim)
+            self._held[index] = dofs, _with_moments(domain.points[nodes], np.eye(domain.dim)[axes])
+        self._touching: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        for part in stepper.foundation.laws:
+            at = np.flatnonzero(points.part == part)
+            positions = np.repeat(domain.points[points.nodes[points.node[at]]], domain.dim, axis=0)
+            forces = -(points.area[at, None, None] * points.frame[at]).reshape(-1, domain.dim)
+            self._touching[part] = at, _with_moments(positions, forces)
+
+    def loads(self) -> np.ndarray:
+        """Of the tractions, the pressures and the point forces."""
+        resultants = np.zeros(self.shape)
+        for index, load in self._loads.items():
+            resultants[index] = load()
+        return resultants
+
+    def reactions(self) -> np.ndarray:
+        """Of the displacement conditions: what the loads and the contact leave unbalanced there."""
+        resultants, points = np.zeros(self.shape), self._stepper.foundation.points
+        unbalanced = self._stepper.method.residual.copy()
+        unbalanced[points.nodes] += points.forces(self._stepper.contact.traction)
+        for index, (dofs, units) in self._held.items():
+            resultants[index] = unbalanced.ravel()[dofs] @ units
+        return resultants
+
+    def contact(self) -> np.ndarray:
+        """Of the pressure and the friction."""
+        resultants = np.zeros(self.shape)
+        for part, (at, units) in self._touching.items():
+            resultants[part] = self._stepper.contact.traction[at].ravel() @ units
+        return resultants
+
+
+def _with_moments(positions: np.ndarray, forces: np.ndarray) -> np.ndarray:
+    """The resultant of each force, (n, dim), at its position, (n, 3)."""
+    if forces.shape[1] == 2:
+        return np.c_[forces, positions[:, 0] * forces[:, 1] - positions[:, 1] * forces[:, 0]]
+    return np.c_[forces, np.cross(positions, forces)]
+
+
+def _loads(stepper: Stepper) -> dict[int, Load]:
+    """Those of the entries that have one, by their place in `Problem.entries`."""
+    problem, boundaries, state = stepper.problem, stepper.boundaries, stepper.state
+    loads = {}
+    for index, (entry, facets) in enumerate(zip(problem.boundaries, boundaries.facets, strict=True)):
+        if entry.traction is not None or entry.pressure is not None:
+            loads[index] = _on_facets(entry, facets, state)
+    for index, (support, nodes) in enumerate(zip(problem.supports, boundaries.supported, strict=True)):
+        if support.force is not None:
+            loads[len(problem.boundaries) + index] = _on_vertices(support, nodes, state)
+    return loads
+
+
+def _on_facets(entry: Boundary, facets: np.ndarray, state: State) -> Load:
+    domain = state.domain
+    traction: Values = [0.0] * domain.dim if entry.traction is None else entry.traction
+    pressure = 0.0 if entry.pressure is None else entry.pressure
+    if isinstance(traction, list) and all(map(_is_uniform, values := [*traction, pressure])):
+        units = _unit_loads(domain, facets)
+        return lambda: np.array([_value_at(value, float(state.t.value)) for value in values]) @ units
+    ds = facet_measure(domain, [facets])
+    form = surface_load(entry, ds(0), state.t, ufl.TestFunction(state.vectors))
+    return _assembled(form, np.unique(domain.facet_nodes(facets)), state, [traction, pressure])
+
+
+def _on_vertices(support: Support, nodes: np.ndarray, state: State) -> Load:
+    assert support.force is not None
+    form = point_load([(support.force, nodes)], state.domain, state.t, ufl.TestFunction(state.vectors))
+    return _assembled(form, nodes, state, support.force)
+
+
+def _is_uniform(value: Values) -> bool:
+    """Whether it is known to be the same everywhere. Such a load needs no form, and so no compiling."""
+    return isinstance(value, int | float) or (isinstance(value, Formula) and value.variables <= {"t"})
+
+
+def _value_at(value: Value, t: float) -> float:
+    return value if isinstance(value, int | float) else value.evaluate(np.zeros((1, 3)), t)[0]  # type: ignore[union-attr]
+
+
+def _unit_loads(domain: Domain, facets: np.ndarray) -> np.ndarray:
+    """The resultants of a unit traction along each axis, and then of a unit pressure."""
+    normals = facet_normals(domain, facets)
+    sizes = np.linalg.norm(normals, axis=1, keepdims=True)
+    centroids = domain.points[domain.facet_nodes(facets)].mean(axis=1)
+    forces = [*(sizes * axis for axis in np.eye(domain.dim)), -normals]
+    return np.array([_with_moments(centroids, force).sum(axis=0) for force in forces])
+
+
+def _assembled(form: ufl.Form, nodes: np.ndarray, state: State, data: Values) -> Load:
+    """The load of a form that acts on these local nodes. Unless its data change, it is assembled once."""
+    domain = state.domain
+    compiled = None if form.empty() else compile_form(form, domain.mesh)
+    forces, positions = np.zeros((len(domain.points), domain.dim)), domain.points[nodes]
+
+    def assemble() -> np.ndarray:
+        forces[nodes] = 0
+        if compiled is not None:
+            fem.assemble_vector(forces.ravel(), compiled)
+        return _with_moments(positions, forces[nodes]).sum(axis=0)
+
+    if varies_in_time(data):
+        return assemble
+    steady = assemble()
+    return lambda: steady

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from vhi.case.case import Case, changed_keys
+from vhi.case.entry_names import free_names
 from vhi.errors import InputError
 from vhi.mesh.domain import Domain
 from vhi.mesh.refine import mesh_arrays
@@ -76,6 +77,7 @@ def require_same_case(before: Case, after: Case, mesh_is_known: bool) -> None:
     free = _OF_THE_FUTURE + ("mesh.file",) * mesh_is_known
     if not after.normalised().get("damage", {}).get("stop_at_floor"):
         free += ("damage.stop_at_floor",)
+    free += free_names(before.normalised(), after.normalised())
     if keys := [key for key in changed_keys(before, after) if not key.startswith(free)]:
         raise InputError(
             *(f"{after.source}: {_altered(key, 'differs from the run being resumed')}" for key in keys)

@@ -94,7 +94,7 @@ class Step:
         return self._term(name, lambda: Variable(self._state, (dim, dim) if shape is None else shape))
 
     def loads(self) -> ufl.Form:
-        """The work of the body force, the tractions and the pressures at t_n."""
+        """The work of the body force, the tractions, the pressures and the point forces at t_n."""
         return load_form(self._problem, self._boundaries, self._state.domain, self.t, self.w)
 
     def contact(self, damaged: bool = False) -> ufl.Form:

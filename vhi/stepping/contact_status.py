@@ -65,7 +65,7 @@ class StatusRules:
         is_open = self._may_open & ~contact.traction.any(axis=1) & (contact.penetration < 0)
         is_open &= ~at_limit & ~self._fixed
         rubs = self._rubs & ~is_open & ~self._fixed
-        slips = self._slips(contact, u, t, k, size)
+        slips = self._slips(contact, u, t, k, size) if self._bounds.has_friction else np.zeros_like(rubs)
         return Status(self._fixed, is_open, rubs & ~slips, rubs & slips, at_limit)
 
     def _slips(self, contact: ContactState, u: np.ndarray, t: float, k: float, size: float) -> np.ndarray:
@@ -77,11 +77,12 @@ class StatusRules:
         on_bound = (bound > 0) & (
             np.linalg.norm(contact.traction[:, 1:], axis=1) >= (1 - self._accuracy) * bound
         )
+        if not self._static:
+            return moves | on_bound
         # With no bound, or under a displacement condition, the traction at rest does not show a past slip.
-        untold = self._static & (self._threshold > 0) & ((bound == 0) | self._points.blocked[:, 1])
-        if untold.any():
-            untold &= np.linalg.norm(self._points.local(u)[:, 1:], axis=1) > self._accuracy * size
-        return moves | on_bound | untold
+        untold = (self._threshold > 0) & ((bound == 0) | self._points.blocked[:, 1])
+        displaced = np.linalg.norm(self._points.local(u)[:, 1:], axis=1) > self._accuracy * size
+        return moves | on_bound | (untold & displaced)
 
     def breached_parts(self, penetration: np.ndarray, u: np.ndarray) -> list[int]:
         """The parts on which a displacement condition holds a point beyond its rigid bound. Collective."""

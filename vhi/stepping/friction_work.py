@@ -23,6 +23,7 @@ class FrictionBounds:
                 key = f"{stepper.problem.boundaries[part].part.key}.friction.bound"
                 bound = sampler(key, law.bound, stepper.domain, foundation.surface.node[at])
                 self._parts.append((at, law, bound))
+        self.has_friction = bool(self._parts)  # the same on every rank
 
     def __call__(self, pressure: np.ndarray, t: float) -> np.ndarray:
         bounds = np.zeros(len(pressure))
@@ -54,30 +55,34 @@ class FrictionWork:
             return np.zeros(len(contact.traction))
         # No time has passed, so an obstacle has not moved, whatever its velocity.
         moved = stepper.foundation.points.local(rows(stepper.state.u_old))[:, 1:]
-        distance = np.vecdot(moved, _slip(contact)[1]).clip(0)
+        speed, along = _slip(contact)
+        distance = np.vecdot(moved, along).clip(0)
         unloaded = self._bounds(np.zeros(len(distance)), 0.0)
-        return distance * self._mean_traction(unloaded - self._bounds(contact.traction[:, 0], 0.0))
+        fall = unloaded - self._bounds(contact.traction[:, 0], 0.0)
+        return distance * self._mean_traction(speed, along, fall)
 
     def of_step(self) -> np.ndarray:
         """Per area, at each point: the work of the step just solved. It is never negative."""
         stepper, state = self._stepper, self._stepper.state
-        fall = np.zeros(len(stepper.contact.traction))
+        if not self._bounds.has_friction:
+            return np.zeros(len(stepper.foundation.points))
+        speed, along = _slip(stepper.contact)
+        fall = np.zeros(len(speed))
         if self._averages:
             pressure, old_pressure = stepper.contact.traction[:, 0], stepper.old_contact.traction[:, 0]
             if self._pressure_jumps and state.time == 0:
                 old_pressure = pressure
             fall = self._bounds(old_pressure, state.time) - self._bounds(pressure, float(state.t.value))
-        return float(state.k.value) * _slip(stepper.contact)[0] * self._mean_traction(fall)
+        return float(state.k.value) * speed * self._mean_traction(speed, along, fall)
 
-    def _mean_traction(self, fall: np.ndarray) -> np.ndarray:
+    def _mean_traction(self, speed: np.ndarray, along: np.ndarray, fall: np.ndarray) -> np.ndarray:
         """Along the slip, where the bound has fallen by this much on the way to the new state."""
         foundation, contact = self._stepper.foundation, self._stepper.contact
-        speed, along = _slip(contact)
         traction = np.vecdot(contact.traction[:, 1:], along)
         for part, (_, law) in foundation.laws.items():
             if (at := (foundation.points.part == part) & (fall != 0)).any():
                 traction[at] += fall[at] / 2 * law.curve.value(speed[at])
-        return traction.clip(0)
+        return np.maximum(traction, 0)
 
 
 def _slip(contact: ContactState) -> tuple[np.ndarray, np.ndarray]:

@@ -109,8 +109,10 @@ class Measures:
             at = points.part == part
             peak = stepper.contact.traction[at, 0].max(initial=-np.inf)
             local.append([points.area[at & ~status.open].sum(), points.area[at & status.stick].sum(), peak])
-        ranks = np.array(stepper.comm.allgather(local) if stepper.comm.size > 1 else [local])
-        patches = np.column_stack([ranks[:, :, :2].sum(axis=0), ranks[:, :, 2].max(axis=0)])
+        patches = np.array(local)
+        if stepper.comm.size > 1:
+            ranks = np.array(stepper.comm.allgather(patches))
+            patches = np.column_stack([ranks[:, :, :2].sum(axis=0), ranks[:, :, 2].max(axis=0)])
         return dict(zip(stepper.foundation.laws, patches.tolist(), strict=True))
 
     def _forces(self) -> tuple[dict[str, Any], list[list[float]]]:

@@ -5,6 +5,7 @@ Each rank sums its own share.
 """
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 import ufl
@@ -19,7 +20,7 @@ from vhi.stepping.sampling import varies_in_time
 from vhi.stepping.state import State
 from vhi.stepping.stepper import Stepper
 from vhi.stepping.surface import facet_normals
-from vhi.values import Formula, Value, Values
+from vhi.values import Formula, Values
 
 type Load = Callable[[], np.ndarray]  # gives the resultant at the state's new time
 
@@ -114,8 +115,9 @@ def _is_uniform(value: Values) -> bool:
     return isinstance(value, int | float) or (isinstance(value, Formula) and value.variables <= {"t"})
 
 
-def _value_at(value: Value, t: float) -> float:
-    return value if isinstance(value, int | float) else value.evaluate(np.zeros((1, 3)), t)[0]  # type: ignore[union-attr]
+def _value_at(value: Values, t: float) -> float:
+    """Of a uniform value."""
+    return value.evaluate(np.zeros((1, 3)), t)[0] if isinstance(value, Formula) else cast(float, value)
 
 
 def _unit_loads(domain: Domain, facets: np.ndarray) -> np.ndarray:

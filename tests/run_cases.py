@@ -72,16 +72,22 @@ def cli(*arguments):
 
 
 def assert_close(found, expected, name, scale=0.0):
-    size = max(np.abs(expected).max(initial=0.0), scale)
+    size = max(np.nanmax(np.abs(expected), initial=0.0), scale)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6 * size + 1e-13, err_msg=name)
 
 
-def assert_same_run(folder, expected_folder):
-    """To solver tolerance: every row of the history, every frame, the contact table and the summary."""
+def assert_same_run(folder, expected_folder, old_rows=0):
+    """To solver tolerance: every row of the history, every frame, the contact table and the summary.
+
+    The first release wrote the first `old_rows` rows, which leave the entries' columns empty.
+    """
     found, expected = vhi.Result.load(folder), vhi.Result.load(expected_folder)
     assert found.status == expected.status
     assert found.history["step"].tolist() == list(range(expected.summary["steps"] + 1))
     assert found.history.keys() == expected.history.keys()
+    for entry, quantities in expected.summary["entries"].items():
+        for quantity in quantities if old_rows else ():
+            expected.history[f"{entry}_{quantity}"][:old_rows] = np.nan
     for name, column in expected.history.items():
         if not name.endswith("iterations"):
             assert_close(

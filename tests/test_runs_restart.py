@@ -139,7 +139,7 @@ def test_a_folder_of_format_1_opens_and_resumes(tmp_path):
     case = case.replace({"mesh.cells": [2, 2], "time.steps": 4, "output.fields": 4})
     run(case, folder, resume=True)
     run(case, tmp_path / "whole")
-    assert_same_run(folder, tmp_path / "whole")
+    assert_same_run(folder, tmp_path / "whole", old_rows=3)
 
 
 def test_a_result_taken_midway_does_not_outlive_the_next_step(tmp_path):

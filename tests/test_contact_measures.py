@@ -12,14 +12,14 @@ long = pytest.mark.long
 ROLLER = {"on": "right", "displacement_x": 0}
 
 
-def squeezed(growth, steps, friction=None, dim=2, **keys):
+def squeezed(growth, steps, friction=None, normal="signorini", **keys):
     """A block, pressed on a floor and pushed from the left: part of it slides, and part sticks."""
     return block(
         ROLLER,
         {"on": "top", "pressure": f"5*{growth}"},
         {"on": "left", "pressure": f"4*{growth}"},
-        {"on": "bottom", "normal": vhi.Signorini(), "friction": friction or vhi.Coulomb(0.4)},
-        **{"model": "elastic", "steps": steps, "dim": dim} | keys,
+        {"on": "bottom", "normal": normal, "friction": friction or vhi.Coulomb(0.4)},
+        **{"model": "elastic", "steps": steps} | keys,
     )
 
 
@@ -94,7 +94,9 @@ def test_no_step_does_negative_work(seed):
         {"friction": vhi.Tresca("where(x < 0.6, 0, 2)")},
         {"friction": vhi.Coulomb(0.4, regularization=1e-12)},
         {"solver__method": "multigrid"},
-        pytest.param({"solver__method": "uzawa", "friction": vhi.Tresca(2)}, marks=long),
+        pytest.param(
+            {"solver__method": "uzawa", "friction": vhi.Tresca(2), "normal": "bilateral"}, marks=long
+        ),
         pytest.param({"solver__method": "newton"}, marks=long),
         pytest.param({"dim": 3}, marks=long),
     ],

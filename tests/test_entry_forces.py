@@ -126,7 +126,8 @@ def test_a_force_is_shared_equally_by_its_vertices():
     assert history["support0_moment_z"] == pytest.approx((2 - 0.5 * 6) * history["time"])
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=long)])
+@long
+@pytest.mark.parametrize("ranks", [2, 3])
 def test_any_number_of_ranks_gives_the_same_columns(ranks, tmp_path):
     case = everything(2, output__estimators=ranks == 3)
     vhi.run(case, tmp_path / "serial", quiet=True)

@@ -65,12 +65,12 @@ def _entries(entries: Mapping[str, Summary]) -> Iterator[tuple[str, str]]:
 
 
 def _vectors(entries: Mapping[str, Summary], prefix: str) -> dict[str, list[float | None]]:
-    """Each entry's components, with 0 for those that are only round-off beside the largest of all."""
+    """Each entry's components, with 0 for those below the default tolerance beside the largest of all."""
     vectors = {
         name: [value for key, value in values.items() if key.startswith(prefix)]
         for name, values in entries.items()
     }
-    noise = 1e-12 * max((abs(value or 0) for vector in vectors.values() for value in vector), default=0)
+    noise = 1e-9 * max((abs(value or 0) for vector in vectors.values() for value in vector), default=0)
     return {
         name: [0.0 if value is not None and abs(value) <= noise else value for value in vector]
         for name, vector in vectors.items()

@@ -7,6 +7,7 @@ import numpy as np
 
 from vhi.case.case import Case, changed_keys
 from vhi.case.description import DESCRIBED, without_digests
+from vhi.case.entry_names import free_names
 from vhi.errors import InputError
 from vhi.mesh.domain import Domain
 from vhi.mesh.refine import mesh_arrays
@@ -82,6 +83,7 @@ def require_same_case(before: Case, after: Case, mesh_is_known: bool) -> None:
         free += ("mesh.file",)
     if not after.normalised().get("damage", {}).get("stop_at_floor"):
         free += ("damage.stop_at_floor",)
+    free += free_names(before.normalised(), after.normalised())
     compared, stored = after, before.to_toml()
     if DESCRIBED in stored and stored == without_digests(stored):  # by vhi 0.1.0, which kept no digests
         compared = Case.from_toml(without_digests(after.to_toml()))

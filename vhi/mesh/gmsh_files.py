@@ -66,6 +66,12 @@ def nearest_points(geo: Path, patches: Sequence[Group], points: Sequence[np.ndar
         raise InputError(f"mesh.file: cannot place new nodes on the curved sides of {geo}: {error}") from None
 
 
+def patch_normals(geo: Path, patches: Sequence[Group], points: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """For each patch, (n, 2, 3): its nearest points, and their normals of either sign, or zero if none."""
+    entities = [(patch.dim, patch.number) for patch in patches]
+    return _ask_gmsh("normals", _including(geo), points, patches=entities)[1]
+
+
 def _including(geo: Path) -> dict[str, bytes]:
     """A script that runs `geo` in its own folder. Opened directly, it would bring its .opt file along."""
     if '"' in str(geo.absolute()):

@@ -150,6 +150,82 @@ def project(patches: list[tuple[int, int]]) -> dict[str, Any]:
     return {}
 
 
+def normals(patches: list[tuple[int, int]]) -> dict[str, Any]:
+    """Save, for each given point, the nearest point of its patch and a unit normal there, or zero."""
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.SIG_IGN)  # the run answers these, with a checkpoint
+    gmsh.open("input.geo")
+    scale, found = gmsh.option.getNumber("Mesh.ScalingFactor"), []
+    with np.load("input.npz") as given:
+        for patch, points in zip(patches, given.values(), strict=True):
+            at = parameters_of(patch, points / scale)
+            found.append(np.stack([scale * values_at(patch, at), normals_at(patch, at)], axis=1))
+    np.savez("output.npz", *found)
+    return {}
+
+
+def values_at(patch: tuple[int, int], at: np.ndarray) -> np.ndarray:
+    """(n, 3): the points of a patch at parameters of shape (n, its dimension)."""
+    return gmsh.model.getValue(*patch, at.ravel()).reshape(-1, 3)
+
+
+def parameters_of(patch: tuple[int, int], points: np.ndarray) -> np.ndarray:
+    """The parameters of the nearest points. Gmsh stops at about 8 digits, so Gauss-Newton steps follow."""
+    at = gmsh.model.getParametrization(*patch, points.ravel()).reshape(-1, patch[0])
+    low, high = gmsh.model.getParametrizationBounds(*patch)
+    for _ in range(3):
+        miss = points - values_at(patch, at)
+        tangents = gmsh.model.getDerivative(*patch, at.ravel()).reshape(-1, patch[0], 3)
+        step = (miss[:, None] @ np.linalg.pinv(np.nan_to_num(tangents), 1e-7))[:, 0]
+        trial = np.clip(at + step, low, high)
+        closer = np.linalg.norm(points - values_at(patch, trial), axis=1) < np.linalg.norm(miss, axis=1)
+        at[closer] = trial[closer]
+    return at
+
+
+def tangents_at(patch: tuple[int, int], at: np.ndarray) -> np.ndarray:
+    """(n, dimension, 3): the derivatives by each parameter, times that parameter's range.
+
+    Gmsh's own kernel takes differences of low order. Differences of order 6 replace them where two step
+    sizes agree, which they do not across a knot of a spline.
+    """
+    low, high = gmsh.model.getParametrizationBounds(*patch)
+    tangents = gmsh.model.getDerivative(*patch, at.ravel()).reshape(-1, patch[0], 3) * (high - low)[:, None]
+    for axis, along in enumerate(np.diag(high - low)):
+        place, estimates = (at - low)[:, axis] / along[axis], []
+        for step in (4e-3, 2e-3):  # balances truncation against rounding on a full circle
+            offsets = np.arange(7) + np.clip(-3, -place / step, (1 - place) / step - 6)[:, None]
+            weights = np.linalg.inv(offsets[:, :, None] ** np.arange(7))[:, 1] / step
+            values = values_at(patch, at[:, None] + step * offsets[:, :, None] * along).reshape(-1, 7, 3)
+            estimates.append(np.einsum("nk,nkx->nx", weights, values - values[:, 3:4]))
+        size = np.linalg.norm(estimates[1], axis=1)
+        agree = np.linalg.norm(estimates[0] - estimates[1], axis=1) < 1e-8 * size
+        better = agree & (np.linalg.norm(estimates[1] - tangents[:, axis], axis=1) > 1e-11 * size)
+        tangents[better, axis] = estimates[1][better]
+    return np.nan_to_num(tangents)
+
+
+def normals_at(patch: tuple[int, int], at: np.ndarray) -> np.ndarray:
+    """(n, 3): unit normals of either sign, and zero where there is none. A curve lies in a plane z = c."""
+    tangents = tangents_at(patch, at)
+    found = np.cross(tangents[:, 0], [0, 0, 1] if patch[0] == 1 else tangents[:, 1])
+    if patch[0] == 2:
+        lengths = np.linalg.norm(tangents, axis=2)
+        for pole in np.flatnonzero(np.linalg.norm(found, axis=1) <= 1e-6 * lengths.max(axis=1) ** 2):
+            found[pole] = normal_at_pole(patch, at[pole], int(lengths[pole].argmin()))
+    return found / np.maximum(np.linalg.norm(found, axis=1, keepdims=True), 1e-300)
+
+
+def normal_at_pole(patch: tuple[int, int], at: np.ndarray, idle: int) -> np.ndarray:
+    """Where the parameter `idle` moves nothing: the normal that all meridians share. A cone has none."""
+    low, high = gmsh.model.getParametrizationBounds(*patch)
+    around = np.tile(at, (5, 1))
+    around[:, idle] = np.linspace(low[idle], high[idle], 5)
+    _, spread, axes = np.linalg.svd(tangents_at(patch, around)[:, 1 - idle])
+    moves = np.ptp(values_at(patch, around), axis=0).max() > 1e-5 * spread[0]
+    return np.zeros(3) if moves or spread[2] >= 1e-6 * spread[1] else axes[2]
+
+
 def answer(task: str, arguments: dict[str, Any]) -> dict[str, Any]:
     global gmsh
     try:
@@ -160,6 +236,7 @@ def answer(task: str, arguments: dict[str, Any]) -> dict[str, Any]:
         return {"unavailable": str(error)}
     tasks: dict[str, Any] = {"read_msh": read_msh, "mesh_geo": mesh_geo, "project": project}
     gmsh.logger.start()
+    tasks["normals"] = normals
     try:
         return tasks[task](**arguments)
     except TooManyNodes as error:

@@ -53,6 +53,7 @@ def mesh_arrays(domain: Domain) -> dict[str, np.ndarray] | None:
         "rounding": np.array(labels.rounding),
         "height": np.array(labels.height),
         "refinements": np.array(labels.refinements),
+        "halved": labels.halved,
         **_packed("group", labels.groups),
         **_packed("patch", labels.patches),
     }
@@ -85,6 +86,7 @@ def _tables(arrays: Arrays, source: MeshSource) -> Tables:
         refinements=int(arrays["refinements"]),
         patches=_unpacked("patch", arrays, dim),
         height=float(arrays["height"]),
+        halved=arrays.get("halved", Labels().halved),
     )
     if labels.patches and isinstance(source, MeshFile):
         labels = replace(labels, geo=locate(source.path).absolute())

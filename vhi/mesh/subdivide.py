@@ -28,6 +28,9 @@ def subdivide(tables: Tables, marked: np.ndarray | None = None, all_edges: bool 
         patches=tuple(groups[len(labels.groups) :]),
         refinements=labels.refinements + 1,
     )
+    is_box = any(group.plane for group in labels.groups)
+    if not is_box and all(patch.name.startswith(("Point", "Discrete")) for patch in labels.patches):
+        labels = replace(labels, halved=np.vstack([labels.halved, split_edges]))
     return onto_geometry(Tables(points, cells, labels), first_new=len(old))
 
 

@@ -1,6 +1,6 @@
 """A whole mesh as plain arrays on one rank, and the row operations that work on such arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
 
@@ -22,6 +22,8 @@ class Labels:
     height: float = 0.0  # the z of a plane .geo
     # The points, curves and surfaces of the .geo: Gmsh's tag as the number and its type as the name.
     patches: tuple[Group, ...] = ()
+    # (n, 2) the edges whose middles are the last n nodes, kept where no geometry gives the normals.
+    halved: np.ndarray = field(default_factory=lambda: np.empty((0, 2), np.int64))
 
 
 @dataclass(frozen=True)

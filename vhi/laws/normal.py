@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from vhi.laws.checks import not_negative, polyline, positive, require
 from vhi.laws.curves import ZERO, Curve, Polyline, Resolvent, UserCurve, power_law
-from vhi.values import Expr, Value
+from vhi.values import Expr, Formula, Value, Values
+
+STEADY_DIRECTION = "direction: cannot depend on t; write it in x, y and z, and move the obstacle with `gap`"
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class NormalResponse:
     lower: float = -np.inf
     upper: float = np.inf
     gap: Value = 0.0
-    direction: Sequence[float] | None = None
+    direction: Values | None = None
     stress: Value = 0.0
     of_velocity: bool = False  # the curve takes v.nu instead of r
 
@@ -42,14 +45,18 @@ class NormalLaw(Protocol):
         """The r with r + step p(r) = s, and dr/ds, for arrays s and step."""
 
 
-def _obstacle(
-    curve: Curve, gap: Value, direction: Sequence[float] | None, limit: float | None
-) -> NormalResponse:
+def _obstacle(curve: Curve, gap: Value, direction: Values | None, limit: float | None) -> NormalResponse:
     return NormalResponse(curve, upper=np.inf if limit is None else limit, gap=gap, direction=direction)
 
 
-def _has_length(direction: Sequence[float] | None) -> tuple[bool, str]:
-    return direction is None or any(direction), "direction: must not be the zero vector"
+def _usable(direction: Values | None) -> tuple[bool, str]:
+    """What varies in space passes here; its values are checked where it is evaluated."""
+    if not isinstance(direction, Sequence | np.ndarray):
+        return True, ""
+    if any(isinstance(item, Formula) and "t" in item.variables for item in direction):
+        return False, STEADY_DIRECTION
+    vanishes = all(isinstance(item, Real) and item == 0 for item in direction)
+    return not vanishes, "direction: must not be the zero vector"
 
 
 @dataclass(frozen=True)
@@ -65,10 +72,10 @@ class Signorini:
     """r <= 0, p >= 0, r p = 0."""
 
     gap: Value = 0.0
-    direction: Sequence[float] | None = None
+    direction: Values | None = None
 
     def __post_init__(self) -> None:
-        require(_has_length(self.direction))
+        require(_usable(self.direction))
 
     def response(self) -> NormalResponse:
         return _obstacle(ZERO, self.gap, self.direction, 0.0)
@@ -82,7 +89,7 @@ class Compliance:
     exponent: float = 1.0
     cap: float | None = None
     gap: Value = 0.0
-    direction: Sequence[float] | None = None
+    direction: Values | None = None
     limit: float | None = None
 
     def __post_init__(self) -> None:
@@ -91,7 +98,7 @@ class Compliance:
             positive("exponent", self.exponent),
             positive("cap", self.cap),
             not_negative("limit", self.limit),
-            _has_length(self.direction),
+            _usable(self.direction),
         )
 
     def response(self) -> NormalResponse:
@@ -109,11 +116,11 @@ class Graph:
 
     points: Sequence[Sequence[float]]
     gap: Value = 0.0
-    direction: Sequence[float] | None = None
+    direction: Values | None = None
     limit: float | None = None
 
     def __post_init__(self) -> None:
-        require(polyline(self.points, "r", "p"), _has_length(self.direction))
+        require(polyline(self.points, "r", "p"), _usable(self.direction))
 
     def response(self) -> NormalResponse:
         return _obstacle(Polyline(self.points), self.gap, self.direction, self.limit)

@@ -13,6 +13,7 @@ from vhi.laws.normal import normal_response
 from vhi.solvers.contact import Contact
 from vhi.solvers.points import each_times
 from vhi.stepping.boundaries import Boundaries
+from vhi.stepping.directions import Direction
 from vhi.stepping.problem import Problem
 from vhi.stepping.sampling import Sampler, sampler
 from vhi.stepping.state import State
@@ -31,15 +32,28 @@ class Foundation:
             if entry.normal is not None or entry.friction is not None
         }
         facets = {part: boundaries.facets[part] for part in self.laws}
-        directions = {part: normal.direction for part, (normal, _) in self.laws.items()}
+        directions = {
+            part: Direction(f"{boundaries.entries[part].part.key}.normal", normal.direction)
+            for part, (normal, _) in self.laws.items()
+            if normal.direction is not None
+        }
         self.surface = Surface(domain, facets, directions, boundaries.displacement.free)
         self.points = self.surface.points
+        self._directions = {part: self._in_ufl(part, given) for part, given in directions.items()}
         self._members = {part: np.flatnonzero(self.points.part == part) for part in self.laws}
         self._data = {part: self._samplers(part) for part in self.laws}
         lags = "contact" in problem.time.lagged
         self._lagged = {part for part, (law, _) in self.laws.items() if lags and not law.of_velocity}
         self._share_of_step = fem.Constant(domain.mesh, 0.0)  # that a lagged law sees
         self.damaged = False  # whether the old damage multiplies the pressure
+
+    def _in_ufl(self, part: int, direction: Direction) -> Expr:
+        """A direction that varies is a nodal field, so that the weak form sees what the solvers see."""
+        if direction.constant is not None:
+            return ufl.as_vector(direction.constant.tolist())
+        field = fem.Function(self._state.vectors)
+        self.surface.fill([field], self.points.frame[:, 0], self.points.part == part)
+        return field
 
     def _samplers(self, part: int) -> tuple[Sampler, ...]:
         (normal, friction), domain = self.laws[part], self._state.domain
@@ -71,9 +85,10 @@ class Foundation:
         return forms
 
     def normal(self, part: int) -> Expr:
-        if (direction := self.laws[part][0].direction) is None:
-            return self.surface.normal(self._state.vectors)
-        return ufl.as_vector(np.divide(direction, np.linalg.norm(direction)).tolist())
+        """The part's nodal normal in UFL, for the vertex rule."""
+        if part in self._directions:
+            return self._directions[part]
+        return self.surface.normal(self._state.vectors)
 
     def separable(self, part: int) -> bool:
         """Whether the part's laws are the sum of its UFL term and a set-valued rest that ignores it."""

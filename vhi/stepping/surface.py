@@ -1,6 +1,7 @@
 """Contact points from facets: areas by the vertex rule, and a normal for each side that meets at a node."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,37 +10,64 @@ from dolfinx import fem
 
 from vhi.forms import rows
 from vhi.mesh.domain import Domain
+from vhi.mesh.normals import vertex_normals
+from vhi.mesh.skin import CORNER, facet_normals, frames, unit
 from vhi.solvers.points import Points
+from vhi.stepping.directions import Direction
 from vhi.values import Expr
 
-CORNER = np.radians(30) + 1e-9  # facets whose normals differ by more meet at a corner
+KINK = np.radians(1)  # patches of a geometry that meet at less are meant to be tangent
+
+
+@dataclass(frozen=True)
+class _Shares:
+    """A row for each node and contact facet around it."""
+
+    node: np.ndarray
+    part: np.ndarray
+    weighted: np.ndarray  # (n, dim) the facet's normal times the node's share of its size
+    # The rest is as in `VertexNormals`.
+    normal: np.ndarray
+    error: np.ndarray
+    flat: np.ndarray
+    exact: np.ndarray
+
+    def __getitem__(self, chosen: np.ndarray) -> "_Shares":
+        return _Shares(*(column[chosen] for column in vars(self).values()))
 
 
 class Surface:
+    """The contact points of the owned nodes.
+
+    `normal_error`, of shape (points,), estimates by how many radians each point's normal is off. It is zero
+    on flat sides, with a geometry and with a direction.
+    """
+
     def __init__(
         self,
         domain: Domain,
         facets: Mapping[int, np.ndarray],
-        directions: Mapping[int, Sequence[float] | None],
+        directions: Mapping[int, Direction],
         free: np.ndarray,
     ) -> None:
         """`facets` and `directions` are by boundary part; a direction replaces the outer normal."""
         self._domain, dim = domain, domain.dim
-        node, part, weighted = _shares(domain, facets)
-        area = np.linalg.norm(weighted, axis=1)
-        own = np.array([directions[p] is None for p in part.tolist()], bool)
-        side, normal = np.zeros(len(node), int), np.empty_like(weighted)
-        side[own], normal[own] = _sides(node[own], weighted[own])
+        shares = _shares(domain, facets, list(directions))
+        node, part, area = shares.node, shares.part, np.linalg.norm(shares.weighted, axis=1)
+        own = ~np.isin(part, list(directions))
+        side, normal, error = np.zeros(len(node), int), np.empty((len(node), dim)), np.zeros(len(node))
+        side[own], normal[own], error[own] = _sides(shares[own])
+        normal[own] = _squared_up(normal[own], error[own], free[node[own]])
         for index, direction in directions.items():
-            if direction is not None:
-                normal[part == index] = np.divide(direction, np.linalg.norm(direction))
+            normal[part == index] = direction.at(domain, node[part == index])
         keys, first, point = np.unique(
             np.c_[node, part, side], axis=0, return_index=True, return_inverse=True
         )
         nodes, place = np.unique(keys[:, 0], return_inverse=True)
         span = domain.num_cells ** (-1 / dim)
         areas = np.bincount(point.ravel(), area, minlength=len(keys))
-        self.points = Points(nodes, free[nodes], place, keys[:, 1], areas, _frames(normal[first]), span)
+        self.points = Points(nodes, free[nodes], place, keys[:, 1], areas, frames(normal[first]), span)
+        self.normal_error: np.ndarray = error[first]
         self.node, self.side, self._own = keys[:, 0], keys[:, 2], own[first]
         self._place = np.arange(len(keys)) - np.searchsorted(self.node, self.node)  # among its node's points
         self._most_sides = 1 + max(domain.comm.allgather(int(side.max(initial=0))))
@@ -63,7 +91,9 @@ class Surface:
         return table
 
     def by_point(self, table: np.ndarray) -> np.ndarray:
-        return table[self.node, self._place]
+        """The reverse of `by_node`. A corner that was stored as one point gives its row to each side."""
+        last = np.where(table.any(axis=2), np.arange(table.shape[1]), 0).max(axis=1)
+        return table[self.node, np.minimum(self._place, last[self.node])]
 
     def normal(self, space: Any) -> Expr:
         """The nodal normal in UFL, for the vertex rule."""
@@ -84,24 +114,20 @@ class Surface:
         return chosen
 
 
-def facet_normals(domain: Domain, facets: np.ndarray) -> np.ndarray:
-    """Outer normals whose length is the facet's size."""
-    corners, dim = domain.points[domain.facet_nodes(facets)], domain.dim
-    edge = corners[:, 1] - corners[:, 0]
-    normals = np.cross(edge, [0, 0, 1] if dim == 2 else (corners[:, 2] - corners[:, 0]) / 2)
-    to_cell = domain.mesh.topology.connectivity(dim - 1, dim)
-    inside = domain.points[domain.cell_nodes[to_cell.array[to_cell.offsets[facets]]]].mean(axis=1)
-    return (normals * np.sign(np.vecdot(normals, corners[:, 0] - inside))[:, None])[:, :dim]
-
-
-def _shares(domain: Domain, facets: Mapping[int, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each owned node and contact facet around it, on any rank: node, part, normal times its share."""
+def _shares(domain: Domain, facets: Mapping[int, np.ndarray], directed: list[int]) -> _Shares:
+    """The shares of the owned nodes, from the facets of any rank. The `directed` parts need no normals."""
     index_map, dim, comm = domain.scalars.dofmap.index_map, domain.dim, domain.comm
-    table = np.zeros((0, 2 + dim))
-    for part, chosen in facets.items():
-        nodes = domain.facet_nodes(chosen).ravel()
-        shares = np.repeat(facet_normals(domain, chosen) / dim, dim, axis=0)
-        table = np.r_[table, np.c_[nodes, np.full(len(nodes), part), shares]]
+    chosen = np.concatenate([np.empty(0, np.int32), *facets.values()])
+    part = np.repeat(list(facets), [len(of_part) for of_part in facets.values()])
+    own = ~np.isin(part, directed)
+    found = vertex_normals(domain, chosen[own])
+    # The columns are those of `_Shares`, in one table that can be sent.
+    table: np.ndarray = np.zeros((len(chosen), dim, 2 * dim + 5))
+    table[:, :, 0], table[:, :, 1] = domain.facet_nodes(chosen), part[:, None]
+    table[:, :, 2 : 2 + dim] = facet_normals(domain, chosen)[:, None] / dim
+    flat = np.repeat(found.flat[:, None], dim, axis=1)
+    table[own, :, 2 + dim :] = np.dstack([found.normal, found.error, flat, found.exact])
+    table = table.reshape(-1, table.shape[2])
     if comm.size > 1:
         nodes = table[:, 0].astype(np.int32)
         owner = np.r_[np.full(index_map.size_local, comm.rank), index_map.owners][nodes]
@@ -109,35 +135,50 @@ def _shares(domain: Domain, facets: Mapping[int, np.ndarray]) -> tuple[np.ndarra
         table = np.concatenate(comm.alltoall([table[owner == rank] for rank in range(comm.size)]))
         table[:, 0] -= index_map.local_range[0]
     # By node, and then in an order that does not depend on the partition.
-    table = table[np.lexsort([*_unit(table[:, 2:]).round(9).T, table[:, 0]])]
-    return table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2:]
+    table = table[np.lexsort([*unit(table[:, 2 : 2 + dim]).round(9).T, table[:, 0]])]
+    weighted, normal = np.hsplit(table[:, 2:-3], 2)
+    node, part = table[:, :2].T.astype(int)
+    return _Shares(node, part, weighted, normal, table[:, -3], table[:, -2] > 0, table[:, -1] > 0)
 
 
-def _sides(node: np.ndarray, weighted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each share, the number of its side at its node, and that side's area-weighted normal."""
-    side = np.zeros(len(node), int)
-    if not len(node):
-        return side, weighted
-    _, starts, place = np.unique(node, return_index=True, return_inverse=True)
-    normal = _unit(np.add.reduceat(weighted, starts))[place]
-    bent = np.vecdot(_unit(weighted), normal) < np.cos(CORNER / 2)
+def _sides(shares: _Shares) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each share, the number of its side at its node, and that side's normal and its error."""
+    side = np.zeros(len(shares.node), int)
+    if not len(side):
+        return side, shares.normal, shares.error
+    _, starts, place = np.unique(shares.node, return_index=True, return_inverse=True)
+    normal, error = (of_node[place] for of_node in _means(shares, place))
+    limit = np.where(np.logical_and.reduceat(shares.exact, starts), KINK, CORNER)
+    bent = np.vecdot(shares.normal, normal) < np.cos(limit[place] / 2)
+    ends = np.r_[starts[1:], len(side)]
     for corner in set(place[bent].tolist()):
-        at = slice(starts[corner], starts[corner + 1] if corner + 1 < len(starts) else None)
-        units = _unit(weighted[at])
-        smooth = units @ units.T >= np.cos(CORNER)
-        joined = np.unique(np.linalg.matrix_power(smooth, len(units)), axis=0)
-        means = _unit(joined @ weighted[at])
-        side[at] = np.argmax(units @ means.T, axis=1)  # as `on_own_side` decides
-        normal[at] = means[side[at]]
-    return side, normal
+        at = np.arange(starts[corner], ends[corner])
+        smooth = shares.normal[at] @ shares.normal[at].T >= np.cos(limit[corner])
+        joined = np.unique(np.linalg.matrix_power(smooth, len(at)), axis=0)
+        means, errors = _means(shares[at], joined.argmax(axis=0))
+        side[at] = np.argmax(shares.weighted[at] @ means.T, axis=1)  # as `on_own_side` decides
+        normal[at], error[at] = means[side[at]], errors[side[at]]
+    return side, normal, error
 
 
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+def _means(shares: _Shares, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each group's normal and its error. Flat facets alone count where there are any, and then by area."""
+    counts = shares.flat | ~np.isin(group, group[shares.flat])
+    trust = 1 / (1 + (shares.error / 1e-12) ** 2)  # an error below 1e-12 is rounding
+    weight = np.where(counts, np.linalg.norm(shares.weighted, axis=1) * trust, 0)
+    weight /= np.bincount(group, weight)[group]
+    sums = np.column_stack([np.bincount(group, weight * component) for component in shares.normal.T])
+    return unit(sums), np.bincount(group, weight * shares.error)
 
 
-def _frames(normals: np.ndarray) -> np.ndarray:
-    if normals.shape[1] == 2:
-        return np.stack([normals, normals[:, ::-1] * [-1, 1]], axis=1)
-    first = _unit(np.cross(normals, np.eye(3)[np.abs(normals).round(9).argmin(axis=1)]))
-    return np.stack([normals, first, np.cross(normals, first)], axis=1)
+def _squared_up(normal: np.ndarray, error: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Put a normal in or across a plane of symmetry, where it is within its error of that.
+
+    Else a law would act on the free components through the error alone, with a traction to match.
+    """
+    normal = normal.copy()
+    for components in (~free, free):
+        stray = components & (np.linalg.norm(normal * components, axis=1) < error)[:, None]
+        changed = stray.any(axis=1)
+        normal[changed] = unit(np.where(stray, 0, normal)[changed])
+    return normal

@@ -132,7 +132,7 @@ MATERIAL: dict[str, Kind] = {
 }
 _FIELDS = Table.of(Fields, displacement=vector, velocity=vector, stress=kinds.symmetric_matrix, damage=value)
 _HELD: dict[str, Kind] = {"displacement": vector, **dict.fromkeys(COMPONENTS, value)}
-_NORMAL = {"gap": value, "stress": value, "direction": kinds.point, "points": _rows("[[r, p], ...]")}
+_NORMAL = {"gap": value, "stress": value, "direction": vector, "points": _rows("[[r, p], ...]")}
 _FRICTION = {"bound": value, "velocity": vector, "points": _rows("[[speed, traction], ...]")}
 _BOUNDARY: dict[str, Kind] = {
     **_HELD,

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from vhi.mesh.skin import facet_normals
 from vhi.parallel import closing_together, total
 from vhi.running.advice import advise, warnings
 from vhi.running.inputs import CaseLike, as_case, model_name, naming_source, problem_on_mesh
@@ -16,7 +17,6 @@ from vhi.stepping.clock import time_levels
 from vhi.stepping.conditions import stable_step, uniqueness_ratio
 from vhi.stepping.probes import Probes
 from vhi.stepping.stepper import Stepper
-from vhi.stepping.surface import facet_normals
 
 
 def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:

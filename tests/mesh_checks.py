@@ -6,7 +6,9 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
+import pytest
 
+import vhi
 from vhi.mesh.build import build_domain
 from vhi.mesh.selector import Selector
 from vhi.mesh.sources import MeshFile
@@ -40,3 +42,40 @@ def area(domain, *groups):
 def volume(domain, *groups):
     cells = domain.cells(on(*groups))
     return measure(domain, domain.cell_nodes[cells[cells < domain.owned_cells]])
+
+
+def written(path, text, encoding="utf-8"):
+    path.write_text(text, encoding)
+    return path
+
+
+def gmsh_session():
+    """Make a fixture of this to write files with Gmsh."""
+    import gmsh
+
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    yield gmsh
+    gmsh.finalize()
+
+
+def assert_patch_test(mesh, left="left", front="front", bottom="bottom", top="top", body="body", **more):
+    """A box from the origin, pressed onto a plane, has a uniform stress. Its group `body` is the stiffer."""
+    case = {
+        "model": "elastic",
+        "mesh": mesh,
+        "material": {"elasticity": {"young": 1, "poisson": 0.3}},
+        "region": [{"on": body, "elasticity": {"young": 1000, "poisson": 0.3}}],
+        "boundary": [
+            {"on": bottom, "normal": {"law": "signorini"}},
+            {"on": top, "pressure": 10},
+            {"on": left, "displacement_x": 0},
+        ],
+        "support": [{"on": front, "displacement_y": 0}],
+    }
+    result = vhi.run(case | more, quiet=True)
+    assert result.array("displacement") == pytest.approx(result.points * [0.003, 0.003, -0.01], abs=1e-9)
+    assert result.array("von_mises") == pytest.approx(10, rel=1e-7)
+    assert result.contact["pressure"] == pytest.approx(10, rel=1e-7)
+    assert not result.summary["warnings"]
+    return result

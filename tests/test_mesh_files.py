@@ -5,18 +5,20 @@ import signal
 from mpi4py import MPI
 
 import dolfinx
-import gmsh
 import numpy as np
 import processes
 import pytest
-from mesh_checks import MESHES, area, build, on, volume, where
+from mesh_checks import MESHES, area, build, gmsh_session, on, volume, where, written
 from run_cases import assert_same_run, small
 
 import vhi
 from vhi.errors import InputError
-from vhi.mesh.locate import shipped_geometries
-from vhi.mesh.pieces import Piece, join_pieces
+from vhi.mesh.formats import shipped_geometries
+from vhi.mesh.pieces import join_pieces
+from vhi.mesh.shapes import Piece
 from vhi.mesh.tables import edge_lengths, faces, signed_sizes
+
+session = pytest.fixture(gmsh_session)
 
 SQUARE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], float)
 HALVES = np.array([[0, 1, 2], [0, 2, 3]])
@@ -26,19 +28,6 @@ $PhysicalNames\n3\n1 1 "Béton"\n1 2 "two"\n1 9 "lost"\n$EndPhysicalNames
 $Nodes\n5\n10 0 0 3\n20 2 0 3\n25 9 9 9\n30 2 1 3\n40 0 1 3\n$EndNodes
 $Elements\n8\n1 1 2 1 1 10 20\n2 1 2 2 1 10 20\n3 1 2 2 1 20 30\n4 2 2 5 1 10 20 30\n5 2 2 6 1 10 20 30
 6 2 2 6 1 10 40 30\n7 15 2 7 1 10\n8 15 2 7 1 30\n$EndElements\n"""
-
-
-@pytest.fixture
-def session():
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield gmsh
-    gmsh.finalize()
-
-
-def written(path, text, encoding="utf-8"):
-    path.write_text(text, encoding)
-    return path
 
 
 @pytest.mark.parametrize(
@@ -96,8 +85,9 @@ def test_reading_runs_no_script_and_disturbs_nothing(tmp_path, session, capfd):
         ("a.geo", "Point(1) = {0, 0;\n", "line 1"),
         ("a.geo", "Point(1) = {0, 0, 0};\n", "no triangles"),
         ("a.xdmf", "<Xdmf><Domain>", "not a readable XDMF"),
-        ("a.stl", "solid", "not a .geo, .msh or .xdmf"),
-        ("wrensh.geo", None, "no file .* Did you mean wrench.geo"),
+        ("a.stl", "solid", "no kind of file that vhi reads"),
+        ("wrensh.geo", None, "no file .* did you mean 'wrench.geo'"),
+        ("wrench.geo", None, "no file"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, name, text, cause):
@@ -117,8 +107,12 @@ def test_a_gmsh_that_does_not_load_says_what_to_install(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("points", "piece", "cause"),
     [
-        (np.vstack([SQUARE, SQUARE + 1]), Piece("hexahedron", np.arange(8)[None]), "remove Recombine"),
-        (np.vstack([SQUARE, SQUARE + 1]), Piece("prism", np.arange(6)[None]), "needs tetrahedra"),
+        (np.vstack([SQUARE, SQUARE]), Piece("hexahedron", np.arange(8)[None]), "zero size"),
+        (
+            np.vstack([SQUARE, SQUARE + 1]),
+            Piece("hexahedron", np.array([[0, 1, 3, 2, 4, 5, 7, 6]])),
+            "twisted",
+        ),
         (SQUARE[:, [0, 2, 1]], Piece("triangle", HALVES), "shell"),
         (SQUARE * [1, 0, 0], Piece("triangle", HALVES), "zero size"),
         (SQUARE, Piece("quadrilateral", np.array([[0, 1, 3, 2]])), "twisted"),
@@ -131,22 +125,10 @@ def test_unusable_cells_are_refused(points, piece, cause):
         join_pieces(points, [piece])
 
 
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        (
-            "Recombine Surface{1}; Extrude {0, 0, 1} {Surface{1}; Layers{1}; Recombine;}",
-            "hexahedr.*Recombine",
-        ),
-        ("Extrude {0, 0, 1} {Surface{1}; Layers{1}; Recombine;}", "prism.*needs tetrahedra"),
-        ("Extrude {0, 0, 1} {Curve{1};}", "shell"),
-    ],
-    ids=["hexahedra", "prisms", "shell"],
-)
-def test_gmshs_other_cells_are_refused_with_the_way_to_mesh(tmp_path, text, cause):
-    square = 'SetFactory("OpenCASCADE");\nRectangle(1) = {0, 0, 0, 1, 1};\nTransfinite Surface{1};\n'
-    with pytest.raises(InputError, match=cause):
-        build(written(tmp_path / "a.geo", square + text + "\n"))
+def test_a_shell_is_refused(tmp_path):
+    text = 'SetFactory("OpenCASCADE");\nRectangle(1) = {0, 0, 0, 1, 1};\nExtrude {0, 0, 1} {Curve{1};}\n'
+    with pytest.raises(InputError, match="shell"):
+        build(written(tmp_path / "a.geo", text))
 
 
 @pytest.mark.long
@@ -219,17 +201,17 @@ def test_h_sets_the_size_whatever_the_file_says(tmp_path, sizes, h):
     assert np.median(edge_lengths(points, faces(cells, 1))) == pytest.approx(h, rel=0.25)
 
 
-def test_h_keeps_the_grading_of_a_shipped_geometry_found_from_any_folder(tmp_path):
-    domain = build(tmp_path / "quarter-disc.geo", h=0.2)
+def test_h_keeps_the_grading_of_a_shipped_geometry():
+    domain = build(shipped_geometries()["quarter-disc.geo"], h=0.2)
     lengths = edge_lengths(domain.points, domain.facet_nodes(domain.facets(on("arc", "top"))))
     assert [lengths.min(), lengths.max()] == pytest.approx([0.008, 0.2], rel=0.1)
 
 
 @pytest.mark.parametrize("h", [1e-9, 5e-4])
-def test_an_h_that_cannot_fit_is_refused(tmp_path, monkeypatch, h):
+def test_an_h_that_cannot_fit_is_refused(monkeypatch, h):
     monkeypatch.setattr("vhi.mesh.build.available_memory", lambda comm: 30e9)
     with pytest.raises(InputError, match=r"^mesh\.h: .* GB"):
-        build(tmp_path / "quarter-disc.geo", h=h)
+        build(shipped_geometries()["quarter-disc.geo"], h=h)
 
 
 @pytest.mark.parametrize("name", shipped_geometries())
@@ -237,5 +219,5 @@ def test_a_shipped_geometry_names_its_groups_in_its_comment(name):
     path = shipped_geometries()[name]
     domain = build(path, h=0.5)
     comment = "".join(line for line in path.read_text().splitlines() if line.startswith("//"))
-    assert not domain.notes
+    assert not domain.notes and domain.labels.seam is None
     assert all(f'"{group.name}"' in comment and len(group.members) for group in domain.labels.groups)

@@ -1,14 +1,13 @@
 """The tables [mesh] and [time]."""
 
-import os
 from itertools import pairwise
 from math import isclose
-from pathlib import Path
 from typing import Any
 
 from vhi.case.reading import FAULTY, Keys, Reading, is_sound
 from vhi.case.schema import MAX_STEPS
-from vhi.case.spelling import DECIMAL_COMMA, nearest
+from vhi.case.spelling import DECIMAL_COMMA
+from vhi.mesh.formats import file_faults
 from vhi.mesh.sources import Box, MeshFile, MeshSource, UserMesh
 from vhi.stepping.problem import Time
 
@@ -31,7 +30,8 @@ def mesh_source(reading: Reading, keys: Any) -> tuple[MeshSource, int | None]:
         return _box(reading, own)
     if source is MeshFile:
         if (path := own.pop("file")) is not FAULTY:
-            _check_file(reading, path, "h" in own)
+            for key, fault in file_faults(path, "h" in own).items():
+                reading.fault(key, fault)
         return MeshFile(path, **own), None
     return UserMesh(**own), None if own["mesh"] is FAULTY else own["mesh"].topology.dim
 
@@ -52,20 +52,6 @@ def _box(reading: Reading, keys: Keys) -> tuple[Box, int | None]:
     if dim == 3 and "diagonal" in keys:
         reading.fault("mesh.diagonal", "has no effect in 3D; remove it")
     return Box(**keys), dim
-
-
-def _check_file(reading: Reading, path: Path, has_size: bool) -> None:
-    suffix = path.suffix.lower()
-    if suffix not in (".geo", ".msh", ".xdmf"):
-        reading.fault("mesh.file", f"{path.name!r} is not a .geo, .msh or .xdmf file; convert it with Gmsh")
-    elif not os.path.isfile(path):  # noqa: PTH113 (Path's raises for a name that is too long)
-        _, _, neighbours = next(path.parent.walk(), (None, None, []))
-        by_lower = {name.lower(): name for name in neighbours}
-        close = nearest(path.name.lower(), by_lower)
-        fix = f"did you mean {by_lower[close]!r}?" if close else "paths are relative to the case file"
-        reading.fault("mesh.file", f"there is no file {path}; {fix}")
-    if has_size and suffix != ".geo":
-        reading.fault("mesh.h", "sets the element size of a .geo only; remove it, or use `refine`")
 
 
 def time_grid(reading: Reading, keys: Any) -> Time:

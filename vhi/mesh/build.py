@@ -1,6 +1,5 @@
 """From a mesh source to a domain."""
 
-from difflib import get_close_matches
 from math import factorial, prod
 
 from mpi4py import MPI
@@ -8,18 +7,15 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from vhi.errors import InputError
 from vhi.memory import available_memory, require_room
 from vhi.mesh.distribute import distribute, partitioner, whole_mesh
 from vhi.mesh.domain import Domain
-from vhi.mesh.gmsh_files import mesh_geo, read_msh
 from vhi.mesh.groups import box_sides
-from vhi.mesh.locate import locate, shipped_geometries
+from vhi.mesh.readers.files import read_file
 from vhi.mesh.sources import Box, MeshFile, MeshSource, UserMesh
 from vhi.mesh.subdivide import subdivide
 from vhi.mesh.tables import Labels, Tables
 from vhi.mesh.user import user_domain
-from vhi.mesh.xdmf import read_xdmf
 
 
 def dimension(source: MeshSource) -> int | None:
@@ -33,7 +29,7 @@ def build_domain(source: MeshSource, comm: MPI.Comm) -> Domain:
     """The mesh that `source` describes, refined as it asks."""
     memory = available_memory(comm) * comm.size
     if isinstance(source, MeshFile):
-        return distribute(comm, lambda: _refined(_read(source, memory), source.refine, memory))
+        return distribute(comm, lambda: _refined(read_file(source, memory), source.refine, memory))
     domain = _box_domain(source, comm, memory) if isinstance(source, Box) else user_domain(source, comm)
     if not source.refine:
         return domain
@@ -51,31 +47,6 @@ def _refined(tables: Tables, times: int, memory: int) -> Tables:
     for _ in range(times):
         tables = subdivide(tables)
     return tables
-
-
-def _read(source: MeshFile, memory: int) -> Tables:
-    path = locate(source.path)
-    suffix = path.suffix.lower()
-    if not path.is_file():
-        names = [*shipped_geometries(), *(file.name for file in path.parent.glob("*") if file != path)]
-        hint = "".join(f" Did you mean {name}?" for name in get_close_matches(path.name, names, 1, 0.8))
-        raise InputError(f"mesh.file: there is no file {path}.{hint}")
-    if suffix not in (".geo", ".msh", ".xdmf", ".xmf"):
-        raise InputError(f"mesh.file: {path} is not a .geo, .msh or .xdmf file. Convert it with Gmsh.")
-    if source.h is not None and suffix != ".geo":
-        raise InputError(f"mesh.h: {path.name} is meshed already. Remove h, and use refine for a finer mesh.")
-    if source.h is not None and not 0 < source.h < np.inf:
-        raise InputError(f"mesh.h: the element size must be positive, not {source.h}.")
-    try:
-        if suffix == ".geo":
-            return mesh_geo(path, source.h, memory)
-        return read_msh(path) if suffix == ".msh" else read_xdmf(path)
-    except OSError as error:
-        raise InputError(f"mesh.file: cannot read {path}: {error.strerror}.") from None
-    except InputError as error:
-        if str(error).startswith("mesh."):
-            raise
-        raise InputError(f"mesh.file: {path}: {error}") from None
 
 
 def _box_domain(box: Box, comm: MPI.Comm, memory: int) -> Domain:

@@ -1,6 +1,7 @@
-"""Reading a .msh, meshing a .geo, and finding points on its geometry."""
+"""Reading a mesh through Gmsh, meshing a .geo or a CAD file, and finding points on its geometry."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -14,12 +15,19 @@ import numpy as np
 
 from vhi.errors import InputError
 from vhi.memory import BYTES_PER_UNKNOWN, require_room
+from vhi.mesh.cad import cad_files, cad_tables
+from vhi.mesh.formats import CAD
 from vhi.mesh.groups import KINDS, Group
-from vhi.mesh.pieces import SHAPES, Piece, join_pieces
+from vhi.mesh.pieces import join_pieces
+from vhi.mesh.shapes import SHAPES, Piece
 from vhi.mesh.tables import Tables
 
 MSH_HEADER = re.compile(rb"\$MeshFormat\s+([24])(\.\d+)?\s+[01]\s")
 GROUP_NAME = re.compile(rb'^([0-3]) +(\d+) +"(.*)"\s*$', re.MULTILINE)
+COMMENT = re.compile(rb'("[^"\n]*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
+INCLUDE = re.compile(rb'\b(?:Include|Merge)\s*"([^"]+\.geo)"')
+# Commands that change a finished mesh in a way that meshing anew would undo.
+MESH_EDIT = re.compile(rb"Plugin\s*\(\s*Crack\s*\)\s*\.\s*Run|\bCoherence\s+Mesh\b|\bTransformMesh\b")
 
 
 def read_msh(path: Path) -> Tables:
@@ -41,20 +49,62 @@ def read_msh(path: Path) -> Tables:
     return join_pieces(arrays[0], [*pieces, *_named_groups(content)])
 
 
+def read_other(
+    content: bytes, suffix: str, entity_is_group: bool
+) -> tuple[np.ndarray, list[Piece], np.ndarray]:
+    """The points, the pieces and the points' ascending labels, of a format that Gmsh knows by its suffix.
+
+    Gmsh runs a file with an unknown suffix as a script, so the suffix must not come from a user.
+    """
+    name = f"input{suffix}"
+    reply, arrays = _ask_gmsh("read_other", {name: content}, name=name, entity_is_group=entity_is_group)
+    return (
+        arrays[0],
+        [replace(piece, patch=None) for piece in _pieces(reply, arrays)],
+        np.array(reply["node_tags"]),
+    )
+
+
 def mesh_geo(path: Path, h: float | None, memory: int) -> Tables:
-    """Mesh a geometry, with largest elements of size `h` if it is given."""
+    """Mesh a .geo or a CAD file, with largest elements of size `h` if it is given."""
+    is_cad = path.suffix.lower() in CAD
     most_nodes = {dim: memory / (dim * size) for dim, size in BYTES_PER_UNKNOWN.items()}
-    reply, arrays = _ask_gmsh("mesh_geo", _including(path), h=h and float(h), most_nodes=most_nodes)
+    edits_mesh = not is_cad and _edits_mesh(path, set())
+    reply, arrays = _ask_gmsh(
+        "mesh_geo", _including(path), h=h and float(h), most_nodes=most_nodes, edits_mesh=edits_mesh
+    )
     if "too_many" in reply:
         nodes, dim = reply["too_many"]
         require_room(nodes, dim, memory, "mesh.h", "Use a larger h")
-    notes = []
+    if "edited" in reply:
+        raise InputError(
+            f"mesh.h: {path.name} makes its mesh and then changes it, as Plugin(Crack) does, and meshing "
+            "anew would undo that. Remove h, and set the sizes in the file or use refine."
+        )
+    pieces, notes = _pieces(reply, arrays), []
     if left_out := reply["left_out"]:
         numbers = ", ".join(str(number) for _, number in left_out)
         notes.append(f"the {KINDS[left_out[0][0]]} {numbers} are in no physical group and were left out")
-    tables = join_pieces(arrays[0], _pieces(reply, arrays), notes)
+    if is_cad:
+        tables = cad_tables(path, arrays[0], pieces, {(dim, tag): name for dim, tag, name in reply["names"]})
+    else:
+        tables = join_pieces(arrays[0], pieces, notes)
     height = float(arrays[0][0, 2]) if tables.points.shape[1] == 2 else 0.0
-    return replace(tables, labels=replace(tables.labels, geo=path.absolute(), height=height))
+    labels = replace(tables.labels, geo=path.absolute(), height=height)
+    if reply["h_ignored"]:
+        warning = f"mesh.h has no effect on the mesh that {path.name} merges. Use refine for a finer one"
+        labels = replace(labels, warnings=(warning,))
+    return replace(tables, labels=labels)
+
+
+def _edits_mesh(geo: Path, seen: set[Path]) -> bool:
+    """Whether a script, or one that it includes by a plain name, changes a finished mesh."""
+    if geo.resolve() in seen or not geo.is_file():
+        return False
+    seen.add(geo.resolve())
+    script = COMMENT.sub(rb"\1", geo.read_bytes())
+    included = (geo.parent / os.fsdecode(name) for name in INCLUDE.findall(script))
+    return bool(MESH_EDIT.search(script)) or any(_edits_mesh(other, seen) for other in included)
 
 
 def nearest_points(geo: Path, patches: Sequence[Group], points: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -67,11 +117,13 @@ def nearest_points(geo: Path, patches: Sequence[Group], points: Sequence[np.ndar
 
 
 def _including(geo: Path) -> dict[str, bytes]:
-    """A script that runs `geo` in its own folder. Opened directly, it would bring its .opt file along."""
-    if '"' in str(geo.absolute()):
-        raise InputError("Gmsh cannot open a path that has a double quote in it. Rename it.")
+    """The files by which "input.geo" opens a geometry. Opened directly, it would bring its .opt file."""
     if not geo.is_file():
         raise InputError("the file is not there.")
+    if geo.suffix.lower() in CAD:
+        return cad_files(geo)
+    if '"' in str(geo.absolute()):
+        raise InputError("Gmsh cannot open a path that has a double quote in it. Rename it.")
     return {"input.geo": b'Include "%s";\n' % bytes(geo.absolute())}
 
 
@@ -123,7 +175,7 @@ def _ask_gmsh(
             )
         if "error" in reply:
             raise InputError(f"Gmsh cannot use it: {reply['error'].rstrip('.')}. Check it in Gmsh.")
-        if "too_many" in reply:
+        if "too_many" in reply or "edited" in reply:
             return reply, []
         with np.load(folder / "output.npz") as output:
             return reply, list(output.values())

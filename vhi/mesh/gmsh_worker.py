@@ -8,6 +8,7 @@ import json
 import os
 import signal
 import time
+from collections.abc import Callable
 from pathlib import Path
 from threading import Thread
 from typing import Any
@@ -33,21 +34,56 @@ def read_msh(version: int) -> dict[str, Any]:
     return export(gmsh.model.getEntities(), entity_is_group=version == 2)
 
 
-def mesh_geo(h: float | None, most_nodes: dict[str, float]) -> dict[str, Any]:
+def read_other(name: str, entity_is_group: bool) -> dict[str, Any]:
+    gmsh.open(name)
+    node_tags = np.unique(gmsh.model.mesh.getNodes()[0]).tolist()
+    return export(gmsh.model.getEntities(), entity_is_group) | {"node_tags": node_tags}
+
+
+def mesh_geo(h: float | None, most_nodes: dict[str, float], edits_mesh: bool) -> dict[str, Any]:
     gmsh.open("input.geo")
     dim = gmsh.model.getDimension()
     for threads in ("General.NumThreads", *(f"Mesh.MaxNumThreads{d}D" for d in (1, 2, 3))):
         gmsh.option.setNumber(threads, 1)  # or the mesh differs from run to run
     meshed_itself = dim >= 2 and len(gmsh.model.mesh.getElementTypes(dim)) > 0
+    h_ignored = False
     if dim >= 2 and (h is not None or not meshed_itself):
+        # A plugin leaves discrete curves or surfaces among the drawn ones, and would not run again.
+        if meshed_itself and not all(map(is_discrete, gmsh.model.getEntities(1))) and discrete_sides(dim):
+            return {"edited": True}
+        merged = merged_surfaces()
         gmsh.option.setNumber("Mesh.ElementOrder", 1)
         choose_sizes(dim, h and h / gmsh.option.getNumber("Mesh.ScalingFactor"), most_nodes[str(dim)])
         generate(dim)
+        h_ignored = h is not None and bool(merged) and merged == merged_surfaces()
+        if meshed_itself and edits_mesh and not h_ignored:
+            return {"edited": True}
     entities = gmsh.model.getEntities()
     ungrouped = [e for e in entities if e[0] == dim and not len(gmsh.model.getPhysicalGroupsForEntity(*e))]
     if gmsh.option.getNumber("Mesh.SaveAll") or not gmsh.model.getPhysicalGroups(dim):
         ungrouped = []
-    return export([e for e in entities if e not in ungrouped]) | {"left_out": ungrouped}
+    return export([e for e in entities if e not in ungrouped]) | {
+        "left_out": [entity for entity in ungrouped if len(gmsh.model.mesh.getElementTypes(*entity))],
+        "h_ignored": h_ignored,
+        "names": [(*entity, decoded(gmsh.model.getEntityName, *entity)) for entity in entities],
+    }
+
+
+def is_discrete(entity: tuple[int, int]) -> bool:
+    return "Discrete" in gmsh.model.getType(*entity)
+
+
+def discrete_sides(dim: int) -> bool:
+    """Whether there are discrete entities of lower dimension around cells that Gmsh would make anew."""
+    cells_are_drawn = not any(map(is_discrete, gmsh.model.getEntities(dim)))
+    return cells_are_drawn and any(map(is_discrete, gmsh.model.getEntities()))
+
+
+def merged_surfaces() -> list[int]:
+    """The number of elements of each discrete surface or volume that has any."""
+    merged = [entity for entity in gmsh.model.getEntities() if entity[0] >= 2 and is_discrete(entity)]
+    counts = [sum(map(len, gmsh.model.mesh.getElements(*entity)[1])) for entity in merged]
+    return [count for count in counts if count]
 
 
 def choose_sizes(dim: int, h: float | None, most_nodes: float) -> None:
@@ -99,7 +135,9 @@ def choose_sizes(dim: int, h: float | None, most_nodes: float) -> None:
 
 def generate(dim: int) -> None:
     # Discrete entities have no geometry but their mesh, so it must stay.
-    if not any("Discrete" in gmsh.model.getType(*entity) for entity in gmsh.model.getEntities()):
+    if any(map(is_discrete, gmsh.model.getEntities())):
+        gmsh.model.mesh.generate(1)  # or the curves keep the sizes of the last trial
+    else:
         gmsh.model.mesh.clear()
     gmsh.model.mesh.generate(dim)
 
@@ -117,20 +155,25 @@ def export(entities: list[tuple[int, int]], entity_is_group: bool = False) -> di
     points = coordinates.reshape(-1, 3)[first] * gmsh.option.getNumber("Mesh.ScalingFactor")
     arrays, pieces = [], []
     for dim, entity in entities:
-        numbers = [entity] if entity_is_group else gmsh.model.getPhysicalGroupsForEntity(dim, entity)
-        groups = [(abs(int(n)), group_name(dim, abs(int(n)))) for n in numbers if n]
+        # A partition of an entity stands for it. An interface between partitions is no part of the model.
+        parent_dim, parent = gmsh.model.getParent(dim, entity)
+        if parent_dim > dim:
+            continue
+        whole = parent if parent_dim == dim else entity
+        numbers = [whole] if entity_is_group else gmsh.model.getPhysicalGroupsForEntity(dim, entity)
+        groups = [(abs(int(n)), decoded(gmsh.model.getPhysicalName, dim, abs(int(n)))) for n in numbers if n]
         for kind, _, nodes in zip(*gmsh.model.mesh.getElements(dim, entity), strict=True):
             name, _, _, count, *_ = gmsh.model.mesh.getElementProperties(kind)
             shape = name.split()[0].lower()
             arrays.append(np.searchsorted(tags, nodes).reshape(-1, count))
-            pieces.append((SHAPE_NAMES.get(shape, shape), groups, (entity, gmsh.model.getType(dim, entity))))
+            pieces.append((SHAPE_NAMES.get(shape, shape), groups, (whole, gmsh.model.getType(dim, whole))))
     np.savez("output.npz", points, *arrays)
     return {"pieces": pieces}
 
 
-def group_name(dim: int, number: int) -> str:
+def decoded(name_of: Callable[[int, int], str], dim: int, number: int) -> str:
     try:
-        return gmsh.model.getPhysicalName(dim, number)
+        return name_of(dim, number)
     except UnicodeDecodeError as error:
         return error.object.decode("cp1252", errors="replace")
 
@@ -159,6 +202,7 @@ def answer(task: str, arguments: dict[str, Any]) -> dict[str, Any]:
     except (ImportError, OSError, AttributeError) as error:
         return {"unavailable": str(error)}
     tasks: dict[str, Any] = {"read_msh": read_msh, "mesh_geo": mesh_geo, "project": project}
+    tasks["read_other"] = read_other
     gmsh.logger.start()
     try:
         return tasks[task](**arguments)

@@ -24,6 +24,7 @@ class Group:
     members: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     # A side of a box lists no members: it is where this axis has this coordinate.
     plane: tuple[int, float] | None = None
+    whereabouts: str = ""  # how to recognise a part of a CAD file, whose number its user never chose
 
     def __str__(self) -> str:
         if self.number is None:
@@ -74,6 +75,11 @@ def find_groups(groups: Sequence[Group], wanted: str | int, dim: int | None, key
     raise InputError(f"{key}: the mesh has no group {wanted!r}. {hint}{_listing(groups)}")
 
 
+def whereabouts(groups: Sequence[Group]) -> list[str]:
+    """A line for each part of a CAD file, by which a user finds its number."""
+    return [f"{KINDS[g.dim].removesuffix('s')} {g} {g.whereabouts}" for g in groups if g.whereabouts]
+
+
 def _differ(groups: Sequence[Group]) -> bool:
     """Whether these are neither parts of one name nor names of one part."""
     one_name = len({group.name or group.dim for group in groups}) <= 1
@@ -89,7 +95,7 @@ def _listing(groups: Sequence[Group]) -> str:
         return "It has no groups at all: select with `where`, or add physical groups in Gmsh."
     parts = []
     for dim, kind in enumerate(KINDS):
-        names = [str(group) for group in groups if group.dim == dim]
+        names = [f"{group} {group.whereabouts}".rstrip() for group in groups if group.dim == dim]
         if len(names) > MOST_LISTED:
             names[MOST_LISTED:] = [f"and {len(names) - MOST_LISTED} more"]
         if names:

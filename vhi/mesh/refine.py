@@ -13,13 +13,13 @@ from vhi.mesh.build import build_domain
 from vhi.mesh.distribute import distribute, whole_mesh
 from vhi.mesh.domain import Domain
 from vhi.mesh.groups import Group
-from vhi.mesh.locate import locate
 from vhi.mesh.sources import MeshFile, MeshSource
 from vhi.mesh.subdivide import subdivide
 from vhi.mesh.tables import Labels, Tables
 from vhi.parallel import on_root
 
 FORMAT_VERSION = 1
+NUMBERED, NAMED_ONLY = -1, -2  # stored in place of the axis, for groups that are no side of a box
 
 type Arrays = Mapping[str, np.ndarray]
 
@@ -87,13 +87,13 @@ def _tables(arrays: Arrays, source: MeshSource) -> Tables:
         height=float(arrays["height"]),
     )
     if labels.patches and isinstance(source, MeshFile):
-        labels = replace(labels, geo=locate(source.path).absolute())
+        labels = replace(labels, geo=source.path.absolute())
     return Tables(arrays["points"], arrays["cells"], labels)
 
 
 def _packed(kind: str, groups: tuple[Group, ...]) -> dict[str, np.ndarray]:
-    """A side of a box has an axis and a coordinate, and no number. Other groups have the axis -1."""
-    planes = [group.plane or (-1, 0.0) for group in groups]
+    """A side of a box has an axis and a coordinate, and no number."""
+    planes = [group.plane or (NAMED_ONLY if group.number is None else NUMBERED, 0.0) for group in groups]
     table = [
         (g.dim, g.number or 0, axis, g.members.size) for g, (axis, _) in zip(groups, planes, strict=True)
     ]
@@ -113,7 +113,6 @@ def _unpacked(kind: str, arrays: Arrays, mesh_dim: int) -> tuple[Group, ...]:
         if axis >= 0:
             groups.append(Group(dim, None, name, plane=(axis, coordinate)))
         else:
-            groups.append(
-                Group(dim, number, name, members if dim == mesh_dim else members.reshape(-1, dim + 1))
-            )
+            rows = members if dim == mesh_dim else members.reshape(-1, dim + 1)
+            groups.append(Group(dim, number if axis == NUMBERED else None, name, rows))
     return tuple(groups)

@@ -10,6 +10,15 @@ from vhi.mesh.groups import Group
 
 
 @dataclass(frozen=True)
+class Seam:
+    """Where the boundary lies on or in the mesh without being joined to it, as the mesh was read."""
+
+    facets: int
+    nodes: int
+    near: str  # one such place, for messages
+
+
+@dataclass(frozen=True)
 class Labels:
     """What every rank knows about a mesh besides its cells."""
 
@@ -18,10 +27,13 @@ class Labels:
     rounding: float = 0.0  # how far the digits of a file may have moved a node
     spacing: float = np.inf  # the shortest edge
     refinements: int = 0
-    geo: Path | None = None
+    geo: Path | None = None  # a .geo or a CAD file
     height: float = 0.0  # the z of a plane .geo
     # The points, curves and surfaces of the .geo: Gmsh's tag as the number and its type as the name.
     patches: tuple[Group, ...] = ()
+    # A saved mesh has neither of these: its run has kept the warnings.
+    seam: Seam | None = None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -46,6 +58,11 @@ def edge_lengths(points: np.ndarray, edges: np.ndarray) -> np.ndarray:
 def signed_sizes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """The Jacobian determinant of each simplex."""
     return np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])
+
+
+def position(points: np.ndarray, nodes: np.ndarray) -> str:
+    """The mean of some nodes, for a message."""
+    return f"({', '.join(f'{value:g}' for value in points[nodes].mean(axis=0))})"
 
 
 def set_numbers(rows: np.ndarray) -> np.ndarray:

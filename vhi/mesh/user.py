@@ -11,10 +11,14 @@ import numpy as np
 from vhi.errors import InputError
 from vhi.mesh.distribute import distribute, measured_labels
 from vhi.mesh.domain import Domain, gather_rows, scatter_rows
-from vhi.mesh.pieces import SHAPES, Piece, join_pieces
+from vhi.mesh.pieces import join_pieces
+from vhi.mesh.shapes import SHAPES, Piece
 from vhi.mesh.sources import UserMesh
 from vhi.mesh.tables import Tables, set_numbers
 from vhi.parallel import collectively
+
+# DOLFINx numbers the corners of a quadrilateral row by row, where a piece goes round it.
+ROUND = {"quadrilateral": [0, 1, 3, 2], "pyramid": [0, 1, 3, 2], "hexahedron": [0, 1, 3, 2, 4, 5, 7, 6]}
 
 
 def user_domain(source: UserMesh, comm: MPI.Comm) -> Domain:
@@ -52,9 +56,17 @@ def user_domain(source: UserMesh, comm: MPI.Comm) -> Domain:
 def _check(source: UserMesh, comm: MPI.Comm) -> None:
     if MPI.Comm.Compare(source.mesh.comm, comm) not in (MPI.IDENT, MPI.CONGRUENT):
         raise InputError("mesh: it lives on other ranks than the run. Give both the same communicator.")
-    if source.mesh.topology.cell_name() not in ("triangle", "quadrilateral", "tetrahedron"):
+    topology = source.mesh.topology
+    if len(source.mesh.geometry.dofmaps) > 1:
+        raise InputError("mesh: it mixes shapes of cells. Give its file as mesh.file instead.")
+    if topology.cell_name() not in SHAPES or topology.dim < 2:
         raise InputError(
-            f"mesh: it has {source.mesh.topology.cell_name()} cells. Create it with triangles or tetrahedra."
+            f"mesh: it has {topology.cell_name()} cells. Create a mesh of a surface or a volume."
+        )
+    if topology.cell_name() in ("prism", "pyramid") and any(tags.dim == 2 for tags in source.tags):
+        raise InputError(
+            f"mesh: facet tags on {topology.cell_name()}s do not say which shape of facet they number. "
+            "Select with `where`, or give the mesh's file as mesh.file."
         )
     if any(tags.topology is not source.mesh.topology._cpp_object for tags in source.tags):
         raise InputError("mesh: some tags belong to another mesh. Create them on this one.")
@@ -74,10 +86,11 @@ def _gather_tags(mesh: Any, tags: Any, point_numbers: np.ndarray) -> tuple[np.nd
 
 
 def _piece(mesh: Any, dim: int, nodes: np.ndarray, tags: list[tuple[int, str]]) -> Piece:
-    shape = mesh.topology.cell_name() if dim == mesh.topology.dim else list(SHAPES)[dim]
-    if shape == "quadrilateral":  # DOLFINx numbers the corners row by row
-        nodes = nodes[:, [0, 1, 3, 2, *range(4, nodes.shape[1])]]
-    return Piece(shape, nodes, tags)
+    shape = mesh.topology.cell_name()
+    if dim < mesh.topology.dim:
+        shape = ("point", "line", "quadrilateral" if shape == "hexahedron" else "triangle")[dim]
+    first = ROUND.get(shape, [])
+    return Piece(shape, nodes[:, [*first, *range(len(first), nodes.shape[1])]], tags)
 
 
 def _joined(points: np.ndarray, pieces: list[Piece]) -> Tables:

@@ -18,11 +18,13 @@ from vhi.mesh.tables import faces
 
 session = pytest.fixture(gmsh_session)
 
-PLATE = """Point(1) = {0, 0, 0, 0.3}; Point(2) = {2, 0, 0, 0.3}; Point(3) = {2, 1, 0, 0.3}; Point(4) = {0, 1, 0, 0.3};
+PLATE = """Point(1) = {0, 0, 0, 0.3}; Point(2) = {2, 0, 0, 0.3};
+Point(3) = {2, 1, 0, 0.3}; Point(4) = {0, 1, 0, 0.3};
 Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 1};
 Curve Loop(1) = {1:4}; Plane Surface(1) = {1};
 """
-CRACK = """Point(5) = {0.4, 0.5, 0, 0.3}; Point(6) = {1.6, 0.5, 0, 0.3}; Line(5) = {5, 6}; Curve{5} In Surface{1};
+CRACK = """Point(5) = {0.4, 0.5, 0, 0.3}; Point(6) = {1.6, 0.5, 0, 0.3}; Line(5) = {5, 6};
+Curve{5} In Surface{1};
 Physical Curve(5) = {5}; Physical Surface(9) = {1};
 Mesh 2;
 Plugin(Crack).Dimension = 1; Plugin(Crack).PhysicalGroup = 5; Plugin(Crack).Run;
@@ -106,8 +108,8 @@ def test_a_partitioned_mesh_has_the_groups_of_the_whole(tmp_path, session, versi
     "text",
     [
         PLATE + SLIT + "Transfinite Curve{5} = 5;",
-        OCC
-        + "Disk(1) = {0, 0, 0, 2}; Disk(2) = {0, 0, 0, 1}; BooleanDifference{Surface{1}; Delete;}{Surface{2};}"
+        OCC + "Disk(1) = {0, 0, 0, 2}; Disk(2) = {0, 0, 0, 1};"
+        "BooleanDifference{Surface{1}; Delete;}{Surface{2};}"
         "Delete{Surface{2};} Disk(5) = {0, 0, 0, 1}; Rotate{{0, 0, 1}, {0, 0, 0}, 0.1}{Surface{5};}",
         OCC + "Rectangle(1) = {0, 0, 0, 4, 4}; Disk(2) = {2, 2, 0, 1};",
         OCC + "Box(1) = {0, 0, 0, 1, 1, 1}; Box(2) = {0.3, 0.2, 1, 1, 1, 1}; Mesh.MeshSizeMin = 1;",

@@ -91,9 +91,10 @@ def test_new_nodes_lie_on_the_faces_of_a_cad_file(tmp_path, session, suffix):
     session.model.occ.synchronize()
     session.write(str(tmp_path / f"a.{suffix}"))
     domain = build(tmp_path / f"a.{suffix}", h=0.7, refine=1)
-    assert np.hypot(*domain.points[domain.nodes(on(1)), :2].T) == pytest.approx(1, abs=1e-6)
+    wall = max(domain.labels.patches, key=lambda patch: len(patch.members)).number
+    assert np.hypot(*domain.points[domain.nodes(on(wall)), :2].T) == pytest.approx(1, abs=1e-6)
     assert volume(domain) == pytest.approx(np.pi, rel=0.03)
-    with pytest.raises(InputError, match=r"no group 'top'.* 2 \[.*z = 1\]"):
+    with pytest.raises(InputError, match=r"no group 'top'.* \d \[.*z = 1\]"):
         domain.facets(on("top"))
 
 

@@ -34,6 +34,18 @@ If (#solids() == 0 && #sides() > 1)
     Delete All;
     SetFactory("OpenCASCADE");
     Merge "PART";
+    solids() = Volume{:};
+    If (#solids() == 0) // that leaves the seam of a cylinder open, and this does not
+      Delete All;
+      SetFactory("OpenCASCADE");
+      Geometry.OCCSewFaces = 0;
+      Geometry.OCCMakeSolids = 0;
+      Merge "PART";
+      sides() = Surface{:};
+      Surface Loop(1) = {sides()} Using Sewing;
+      Volume(1) = {1};
+      Recursive Delete{Surface{sides()};}
+    EndIf
   EndIf
 EndIf
 """

@@ -69,8 +69,8 @@ def into_simplices(points: np.ndarray, pieces: Sequence[Piece]) -> tuple[np.ndar
         finer = cuts.centring(sides_of(twisted, 4))
         if len(finer.centred) == len(cuts.centred):
             raise InputError(
-                f"the {twisted[0].shape} near {position(points, twisted[0].nodes[0])} has zero size, or is too "
-                "twisted to be split. Check the order of its nodes, or mesh more finely there."
+                f"the {twisted[0].shape} near {position(points, twisted[0].nodes[0])} has zero size, or is "
+                "too twisted to be split. Check the order of its nodes, or mesh more finely there."
             )
         cuts = finer
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from vhi.mesh.seams import mesh_warnings
 from vhi.stepping.clock import time_levels
 from vhi.stepping.conditions import locking_ratio, stable_step, uniqueness_bound, uniqueness_ratio
 from vhi.stepping.loads import check_loads
@@ -26,6 +27,7 @@ def advise(stepper: Stepper) -> tuple[list[str], float]:
 
 def warnings(stepper: Stepper, uniqueness: float, step_ratio: float, stable: float) -> Iterator[str]:
     time = stepper.problem.time
+    yield from mesh_warnings(stepper.domain.labels)
     if step_ratio >= 1:
         yield nonconvex_warning(step_ratio)
     elif 1 <= uniqueness < np.inf:

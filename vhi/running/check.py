@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from vhi.mesh.groups import whereabouts
 from vhi.parallel import closing_together, total
 from vhi.running.advice import advise, warnings
 from vhi.running.inputs import CaseLike, as_case, model_name, naming_source, problem_on_mesh
@@ -38,7 +39,7 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
         lagged = stepper.foundation.at(contact.k, contact.k)
         step_ratio = stepper.method.convexity(lagged, np.zeros(stepper.method.bulk.shape), 1e-7)
         uniqueness, stable = uniqueness_ratio(stepper, contact, 1e-7), stable_step(stepper, contact)
-        notes = list(domain.notes)
+        notes = [*domain.notes, *whereabouts(domain.labels.groups)]
         if contact.coupled:
             notes.append("neither ratio covers Coulomb friction, whose solution may not be unique")
         if np.isinf(uniqueness):

@@ -13,6 +13,7 @@ from vhi.case.case import Case
 from vhi.case.schema import MAX_STEPS
 from vhi.errors import InputError
 from vhi.mesh.build import dimension
+from vhi.mesh.formats import is_geometry
 from vhi.mesh.sources import Box, MeshFile
 from vhi.running.inputs import problem_on_mesh
 from vhi.stepping.clock import time_levels
@@ -45,7 +46,7 @@ class Sizes:
         self.case = case.replace(changes)
         self.problem, self.source = self.case.problem(), given.mesh
         self.steps = given.time.steps
-        self.is_geo = isinstance(self.source, MeshFile) and self.source.path.suffix.lower() == ".geo"
+        self.is_geo = isinstance(self.source, MeshFile) and is_geometry(self.source.path)
         self._comm = comm
 
     @cached_property

@@ -42,7 +42,9 @@ def test_mixed_cells_and_their_groups_come_from_every_format(tmp_path, session, 
     assert domain.labels.seam is None
 
 
-@pytest.mark.parametrize(("suffix", "order"), [("mesh", 1), ("vtu", 1), ("vtu", 2)])
+@pytest.mark.parametrize(
+    ("suffix", "order"), [("mesh", 1), ("vtu", 1), pytest.param("vtu", 2, marks=pytest.mark.long)]
+)
 def test_mixed_cells_as_meshio_writes_them(tmp_path, session, suffix, order):
     session.open(str(MESHES / "mixed.geo"))
     session.option.setNumber("Mesh.ElementOrder", order)

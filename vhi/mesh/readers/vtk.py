@@ -17,6 +17,7 @@ import numpy as np
 from vhi.errors import InputError
 from vhi.mesh.pieces import join_pieces
 from vhi.mesh.readers.attributes import named_where_numbers_clash, tagged
+from vhi.mesh.readers.opening import MARKS, read_lines
 from vhi.mesh.shapes import SHAPES, Piece, Tag
 from vhi.mesh.tables import Tables
 
@@ -55,6 +56,8 @@ def read_vtk(path: Path) -> Tables:
     import meshio
 
     content = path.read_bytes().removeprefix(b"\xef\xbb\xbf").lstrip()
+    if content.startswith(tuple(MARKS)):
+        content = "\n".join(read_lines(path)).encode()
     if not content.startswith(b"# vtk DataFile"):
         raise InputError("it does not start with '# vtk DataFile', as a VTK file does. Export it again.")
     return _tables(_read(meshio.vtk.read, content), re.findall(rb"CELL_TYPES\s+(\d+)", content))

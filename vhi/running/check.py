@@ -7,11 +7,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from vhi.mesh.skin import facet_normals
 from vhi.mesh.groups import whereabouts
+from vhi.mesh.skin import facet_normals
 from vhi.parallel import closing_together, total
-from vhi.running.garbage import reclaim
 from vhi.running.advice import advise, foreseen_breaches, warnings
+from vhi.running.garbage import reclaim
 from vhi.running.inputs import CaseLike, as_case, model_name, naming_source, problem_on_mesh
 from vhi.running.refusals import listing_faults, require_finite_data
 from vhi.stepping.clock import time_levels

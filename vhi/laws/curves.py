@@ -68,6 +68,10 @@ class Polyline:
     def rise(self) -> float:
         return max(0.0, self._slopes.max())
 
+    @property
+    def last_slope(self) -> float:
+        return float(self._slopes[-1])
+
     def ufl(self, r: Expr) -> Expr:
         # Piece by piece: a sum of ramps would lose the digits that a steep piece cancels.
         terms = []

@@ -16,6 +16,7 @@ from ufl.corealg.multifunction import MultiFunction
 
 from vhi.forms import compile_form
 from vhi.parallel import norm, total
+from vhi.solvers.rigid import without_stress_term
 from vhi.timing import phase
 
 
@@ -60,7 +61,9 @@ class Bulk:
         terms = [(term, unknown in extract_coefficients(term)) for term in form.integrals()]
         self._internal = ufl.Form([term for term, has_unknown in terms if has_unknown])
         self._external = ufl.Form([term for term, has_unknown in terms if not has_unknown])
-        self._jacobian = expand_derivatives(ufl.derivative(self._internal, unknown))
+        self._jacobian = ufl.Form([])
+        if not self._internal.empty():
+            self._jacobian = expand_derivatives(ufl.derivative(self._internal, unknown))
         self.linear = unknown not in self._jacobian.coefficients()
         self.matrix_fields = self._jacobian.coefficients()
         self._matrix_inputs = _Inputs(self._jacobian, self.comm)
@@ -72,8 +75,13 @@ class Bulk:
         self.at_zero = np.zeros(self.shape)
         self._old_fields: list[Bulk] = []
         self.matrix: Any = None
+        self.diagonal = np.zeros(self.shape)
         self.version = 0  # counts the assemblies of the matrix
         self.exact = False  # whether R(x) = R(0) + K x with the assembled K
+
+    def without_stress(self) -> "Bulk":
+        """The terms that can do work in a rigid motion."""
+        return Bulk(without_stress_term(self._internal + self._external), self._unknown)
 
     def multiply_old_fields(self) -> None:
         """If R(0) is linear in old fields like the unknown, get it from their matrices, which is quick."""
@@ -118,7 +126,7 @@ class Bulk:
         if self.exact:
             return
         self.assign(x)
-        if self._matrix_inputs.changed():
+        if not self._jacobian.empty() and self._matrix_inputs.changed():
             with phase("assembly"):
                 form = self._compile(self._jacobian)
                 if self.matrix is None:
@@ -134,6 +142,8 @@ class Bulk:
 
     def times(self, x: np.ndarray) -> np.ndarray:
         """K x."""
+        if self._jacobian.empty():
+            return np.zeros(self.shape)
         argument, product = self._vectors
         argument.array_w[:] = x.ravel()
         self.matrix.mult(argument, product)
@@ -168,6 +178,12 @@ class Bulk:
         matrix.zeroRowsColumns(self.global_dofs(np.flatnonzero(fixed)))
         matrix.setDiagonal(diagonal)
         diagonal.destroy()
+
+    def shift(self, matrix: Any, share: np.ndarray | float) -> None:
+        """Add this share of K's diagonal to a copy of K."""
+        added = self._vectors[0]
+        added.array_w[:] = (share * self.diagonal).ravel()
+        matrix.setDiagonal(added, PETSc.InsertMode.ADD_VALUES)
 
     def global_dofs(self, local: np.ndarray) -> np.ndarray:
         return (local + self.matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
@@ -205,6 +221,8 @@ class Bulk:
         return self._compiled[id(form)]
 
     def _assemble(self, form: ufl.Form) -> np.ndarray:
+        if form.empty():
+            return np.zeros(self.shape)
         with phase("assembly"):
             self._buffer.array[:] = 0
             fem.assemble_vector(self._buffer.array, self._compile(form))

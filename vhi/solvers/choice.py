@@ -113,14 +113,21 @@ def choose(requested: str, laws: Laws, work: Workload, general: bool) -> str:
 
 
 def nodal_method(
-    name: str, bulk: Bulk, free: np.ndarray, points: Points, tolerance: float, work: Workload, counts: Counts
+    name: str,
+    bulk: Bulk,
+    free: np.ndarray,
+    modes: np.ndarray,
+    points: Points,
+    tolerance: float,
+    work: Workload,
+    counts: Counts,
 ) -> Method:
     """Any method but `newton`: those that take the whole of each law at the nodes."""
     if name == "multigrid":
-        return Method(KrylovSystem(bulk, free, points.nodes, counts), tolerance)
+        return Method(KrylovSystem(bulk, free, points.nodes, counts, modes), tolerance)
     if work.steps > 20 * work.step_sizes and work.steps * work.unknowns > 3e5:
         bulk.multiply_old_fields()
-    system = DirectSystem(bulk, free, points.nodes, counts)
+    system = DirectSystem(bulk, free, points.nodes, counts, modes)
     return Condensed(
         system,
         tolerance,

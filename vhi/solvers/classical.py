@@ -40,6 +40,7 @@ class _FrozenSlope(ActiveSet):
         self.patience = patience
         with suppress(NotConverged):
             return self.solve(start, limit=10**6)
+        self.system.counts.fallbacks += 1
         reached = Iterate(self.x, self.projection.traction, self.projection.position)
         return semismooth(self.system, self.contact, reached, self.goal)
 

@@ -69,7 +69,9 @@ class Contact:
         return np.where(weight > 0, falls, 0.0) * weight / self.time_scales()
 
     def project(self, x: np.ndarray, p: np.ndarray, step: np.ndarray) -> Projection:
-        q = self.points.local(x) + self.offset
+        return self.project_position(self.points.local(x) + self.offset, p, step)
+
+    def project_position(self, q: np.ndarray, p: np.ndarray, step: np.ndarray) -> Projection:
         trial = q + step * (p - self.preload)
         position, slope = trial.copy(), np.zeros((*q.shape, q.shape[1]))
         for part, (normal, friction) in self.laws.items():
@@ -88,6 +90,30 @@ class Contact:
             )
             slope[at, 1:, 0] = dreach * (reach * dfactor * (1 - dr) / length[:, 0])[:, None]
         return Projection(position, self.preload + (trial - position) / step, q - position, slope, step)
+
+    def with_all_digits(self, projection: Projection, p: np.ndarray) -> Projection:
+        """The projection of the traction p, with the tractions of soft laws read off their curves.
+
+        The resolvent gives a traction as the difference of two positions, over the step. Under a stiff
+        body that sinks or slides far, few of its digits are left.
+        """
+        position, step, traction = projection.position, projection.step, projection.traction.copy()
+        argument, slope = position / self.time_scales(), projection.slope
+        rounding = 1e-15 * (np.abs(position) / step + np.abs(traction))
+        soft = np.zeros(position.shape, bool)
+        for part, (normal, friction) in self.laws.items():
+            at = np.flatnonzero(self.points.part == part)
+            pressure = self.preload[at, 0] + self.weight[at, 0] * normal.curve.value(argument[at, 0])
+            soft[at, 0] = (slope[at, 0, 0] > 0.5) & (np.abs(pressure - traction[at, 0]) <= rounding[at, 0])
+            traction[at, 0] = np.where(soft[at, 0], pressure, traction[at, 0])
+            bound = self.weight[at, 1] * friction.pressure_factor(traction[at, 0])[0]
+            shear = self.preload[at, 1:] + bound[:, None] * _friction(friction.curve, argument[at, 1:])
+            slides = np.trace(slope[at, 1:, 1:], axis1=1, axis2=2) > 0.5
+            agrees = np.abs(shear - traction[at, 1:]).max(axis=1) <= rounding[at].sum(axis=1)
+            soft[at, 1:] = (slides & agrees)[:, None]
+            traction[at, 1:] = np.where(soft[at, 1:], shear, traction[at, 1:])
+        mismatch = np.where(soft, step * (traction - p), projection.mismatch)
+        return replace(projection, traction=traction, mismatch=mismatch)
 
     def _press(
         self, law: NormalResponse, s: np.ndarray, q: np.ndarray, reach: np.ndarray, blocked: np.ndarray

@@ -10,8 +10,11 @@ from petsc4py import PETSc
 
 from vhi.solvers.linear import LinearSolver
 from vhi.solvers.points import Points, each_times
+from vhi.solvers.rigid import Floating, null_combinations, products
 from vhi.solvers.snes import Counts
 from vhi.solvers.system import System
+
+_LEAST_STIFFNESS = 1e-9  # of a rigid motion, over the diagonal, at which S is inverted: seven digits are left
 
 
 class DenseSystem(System):
@@ -28,14 +31,31 @@ class DenseSystem(System):
         super().__init__(MPI.COMM_SELF, Counts())
         self.free, self.nodes = points.free, points.nodes
         self._solver: LinearSolver | None = None
+        self.load_sizes = np.zeros(0)
 
-    def set_matrix(self, schur: np.ndarray, stiffness: np.ndarray, rigid_modes: np.ndarray) -> None:
-        self._schur, self.stiffness, self.rigid_modes = schur, stiffness, rigid_modes
-        self._compliance = None if len(rigid_modes) else np.linalg.inv(schur)
+    def set_matrix(self, schur: np.ndarray, stiffness: np.ndarray, floating: Floating) -> None:
+        self.stiffness, self.floating = stiffness, floating
+        self.diagonal = stiffness[:, None]
+        if len(floating):
+            # The rounding of the whole mesh has gone into S N. Put the true values in its place.
+            modes, spread, inertia = (
+                f.reshape(len(floating), -1) for f in (floating.modes, floating.spread, floating.inertia)
+            )
+            error = modes @ schur - inertia
+            error -= (error @ modes.T) @ spread / 2
+            schur = schur - spread.T @ error - error.T @ spread
+        self._schur = schur
+        invertible = not len(null_combinations(floating.stiffness(), _LEAST_STIFFNESS))
+        self._compliance = np.linalg.inv(schur) if invertible else None
         self._mobility = np.empty(0)
+        self._shift = 0.0
 
     def residual(self, x: np.ndarray) -> np.ndarray:
-        return self.force + self.times(x - self.origin)
+        force, floating = self.force + self.times(x - self.origin), self.floating
+        if not len(floating):
+            return force
+        inertia = products(self.comm, floating.inertia, (x - self.origin)[None])[:, 0]
+        return floating.with_resultants(force, floating.resultants(self.force) + inertia)
 
     def times(self, dx: np.ndarray) -> np.ndarray:
         return (self._schur @ dx.ravel()).reshape(dx.shape)
@@ -47,8 +67,11 @@ class DenseSystem(System):
         rhs: np.ndarray,
         accuracy: float,
         symmetric: Callable[[], np.ndarray] | None = None,
+        shift: float = 0.0,
     ) -> np.ndarray:
-        if mobility.shape != self._mobility.shape or np.abs(mobility - self._mobility).max() > 1e-15:
+        same = mobility.shape == self._mobility.shape and np.abs(mobility - self._mobility).max() <= 1e-15
+        if not same or shift != self._shift:
+            self._shift = shift
             self._factor(mobility)
         rhs = rhs * self.free
         if self._compliance is None:
@@ -68,7 +91,11 @@ class DenseSystem(System):
         self._mobility, self._springs = mobility, self.stiffness[:, None, None] * holding
         if self._compliance is None:
             self._engaged = np.ones(self.free.shape, bool)
-            dense, left, added = self._schur, mobility, self._springs
+            dense, left, added = (
+                self._schur,
+                mobility,
+                self._springs + self._shift * self.stiffness[:, None, None] * mobility,
+            )
         else:
             self._engaged = np.abs(holding).max(axis=2) > 1e-14
             dense, left, added = self._compliance, self._springs, mobility

@@ -10,6 +10,7 @@ from vhi.errors import NotConverged
 from vhi.parallel import largest, norm, total
 from vhi.solvers.active_set import ActiveSet, Iterate
 from vhi.solvers.contact import Contact
+from vhi.solvers.interior_point import interior_point
 from vhi.solvers.system import Goal, System
 
 type Algorithm = Callable[[System, Contact, Iterate, Goal], Iterate]
@@ -18,8 +19,13 @@ type Algorithm = Callable[[System, Contact, Iterate, Goal], Iterate]
 def semismooth(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
     """Active sets first, which nearly always settle at once; then what cannot cycle."""
     with suppress(NotConverged):
-        return ActiveSet(system, contact, goal).solve(start)
-    return (follow_branch if contact.falls else augmented_lagrangian)(system, contact, start, goal)
+        return ActiveSet(system, contact, goal, hasty=True).solve(start)
+    system.counts.fallbacks += 1
+    if contact.falls:
+        return follow_branch(system, contact, start, goal)
+    with suppress(NotConverged):
+        return interior_point(system, contact, start, goal)
+    return augmented_lagrangian(system, contact, start, goal)
 
 
 def convexification(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
@@ -92,9 +98,7 @@ class _Minimisation:
 
     def solve(self) -> Iterate:
         system = self._system
-        x = system.snes(system.free.size, "bisection", 2000).solve(
-            self, self._anchor.x.ravel(), system.counts
-        )
+        x = system.snes(system.free.size, "bisection", 100).solve(self, self._anchor.x.ravel(), system.counts)
         self.residual(x)
         return Iterate(self._x, self._projection.traction, self._projection.position)
 

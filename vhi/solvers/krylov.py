@@ -27,6 +27,7 @@ class KrylovSystem(FullSystem):
     multigrid = True  # otherwise the preconditioner is a Cholesky factor
     _inner: LinearSolver | None = None
     _ksp: Any = None
+    _shift = 0.0
     _wasted = 0.0  # iterations since the preconditioner was built
     _rate: float | None = None  # the fewest iterations per digit since then
 
@@ -37,8 +38,12 @@ class KrylovSystem(FullSystem):
         rhs: np.ndarray,
         accuracy: float,
         symmetric: Callable[[], np.ndarray] | None = None,
+        shift: float = 0.0,
     ) -> np.ndarray:
         self.bulk.update_matrix(x)
+        if shift > self._shift:
+            self._wasted = np.inf
+        self._shift = shift
         self._split(mobility, symmetric() if symmetric else mobility)
         # The nodes' own answer, as if their neighbours stood still, takes care of the held directions.
         local = np.zeros_like(rhs)
@@ -76,6 +81,8 @@ class KrylovSystem(FullSystem):
     def _apply(self, dx: np.ndarray, k_dx: np.ndarray) -> np.ndarray:
         """W^-1 (c (I - P) + P K) dx, in place of K dx."""
         pull = self.stiffness[:, None] * dx[self.nodes]
+        if self._shift:
+            k_dx += self._shift * self.bulk.diagonal * dx
         k_dx *= self.free
         k_dx[self.nodes] = each_times(self._left, k_dx[self.nodes] - pull) + each_times(
             self._inverse_root, pull
@@ -146,6 +153,8 @@ class KrylovSystem(FullSystem):
         self._wasted, self._rate = 0.0, None
         matrix = self.bulk.symmetric_copy(~self.free)
         self.bulk.add_blocks(matrix, self.nodes, self._springs)
+        if self._shift:
+            self.bulk.shift(matrix, self._shift)
         if self._inner is not None:  # the orderings, or GAMG's interpolation, still serve
             self._inner.renew(matrix)
             return

@@ -1,5 +1,6 @@
 """The methods for one step's mechanical problem."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from vhi.errors import NotConverged
 from vhi.parallel import largest, norm
-from vhi.solvers.active_set import Iterate
+from vhi.solvers.active_set import ActiveSet, Iterate
+from vhi.solvers.balance import BalanceTest
 from vhi.solvers.bulk import Bulk
 from vhi.solvers.condensed import Condensation
 from vhi.solvers.contact import Contact
@@ -28,7 +30,7 @@ class Method:
 
     def solve(self, contact: Contact, start: Iterate, size: float) -> Iterate:
         """`size` is that of the displacement so far, which sets the level of rounding."""
-        self.bulk.begin_step()
+        self.system.begin_step()
         self.prepare(contact, start.x)
         comm, mismatch = self.bulk.comm, contact.offset[:, 0].clip(0)
         size = max(size, largest(comm, start.x, mismatch, contact.offset[:, 1:]))
@@ -38,6 +40,7 @@ class Method:
             )
         rounding = 2e-15 * size * norm(comm, self.bulk.diagonal)
         goal = Goal(self._tolerance, force, rounding, 4e-15 * size)
+        self.system.measure_loads(start.x, goal.resolution / goal.tolerance)
         nonconvex = self.step_ratio >= 1 and self._algorithm is not convexification
         return self._solve(follow_branch if nonconvex else self._algorithm, contact, start, goal)
 
@@ -68,7 +71,7 @@ class Method:
 
     def _solve(self, algorithm: Algorithm, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
         solution = algorithm(self.system, contact, start, goal)
-        self.residual = self.bulk.residual(solution.x)
+        self.residual = self.system.residual(solution.x)
         return solution
 
     def close(self) -> None:
@@ -112,22 +115,26 @@ class Condensed(Method):
         except NotConverged:
             if self.bulk.linear:
                 raise
+        self.system.counts.fallbacks += 1
         return super()._solve(follow_branch if self.step_ratio >= 1 else semismooth, contact, start, goal)
 
     def _correct(self, algorithm: Algorithm, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
         iterate, last_error, setbacks = start, np.inf, 0
-        self.residual = self.bulk.residual(iterate.x)
+        self.residual = self.system.residual(iterate.x)
         inner_goal = replace(goal, tolerance=goal.tolerance / 2, rounding=goal.rounding / 2)
+        balance = BalanceTest(self.system, goal) if len(self.system.floating) else None
         for corrections in range(200):
             iterate = self._condensation.improve(algorithm, contact, iterate, self.residual, inner_goal)
-            self.residual = self.bulk.residual(iterate.x)
+            self.residual = self.system.residual(iterate.x)
             # The laws hold by now; what remains to be seen is the balance of the true forces.
-            force = self.residual.copy()
-            force[self.system.nodes] += contact.points.forces(iterate.traction)
+            force, contact_force = self.residual.copy(), contact.points.forces(iterate.traction)
+            force[self.system.nodes] += contact_force
             comm = self.bulk.comm
             error, moved = norm(comm, force * self.system.free), norm(comm, self.bulk.diagonal * iterate.x)
             if error <= goal.error_allowed(norm(comm, self.residual), moved):
-                return iterate
+                if balance is None or balance.passes(self.residual, contact_force):
+                    return iterate
+                continue
             setbacks += error > 0.3 * last_error
             if not np.isfinite(error) or setbacks > (10 if self.bulk.linear else 2):
                 break
@@ -152,17 +159,25 @@ class Newton(Method):
         self._terms, self._in_form = terms, in_form
 
     def _solve(self, algorithm: Algorithm, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
-        if self._terms is None or algorithm is follow_branch:
-            return super()._solve(algorithm, contact, start, goal)
-        self._terms.begin_step()
+        # The balance of a floating piece is judged with the whole of each law at the nodes.
+        if self._terms and algorithm is not follow_branch and not len(self.system.floating):
+            with suppress(NotConverged):
+                return self._solve_as_stated(self._terms, contact, start, goal)
+            self.system.counts.fallbacks += 1
+        return super()._solve(algorithm, contact, start, goal)
+
+    def _solve_as_stated(self, terms: Bulk, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
+        terms.begin_step()
         rest = contact.set_valued_part(self._in_form)
         stated = contact.stated_traction(self._in_form, start.x)
         multipliers = (start.traction - stated) * rest.acting()
-        self.system.terms = self._terms
+        self.system.terms = terms
         try:
-            solution = super()._solve(algorithm, rest, replace(start, traction=multipliers), goal)
+            iteration = ActiveSet(self.system, rest, goal, hasty=True)
+            solution = iteration.solve(replace(start, traction=multipliers))
         finally:
             self.system.terms = None
+        self.residual = self.system.residual(solution.x)
         return replace(
             solution, traction=solution.traction + contact.stated_traction(self._in_form, solution.x)
         )

@@ -94,7 +94,7 @@ def _lagged_limit(stepper: Stepper, contact: Contact, slopes: np.ndarray, enough
 
         def growth(k: float) -> float:
             state.k.value = k
-            system.bulk.begin_step()
+            system.begin_step()
             system.measure(zero)
             mobility = bilateral_mobility(system, contact)
             if not system.holds(mobility):
@@ -148,7 +148,9 @@ def _system(stepper: Stepper, integrand: Expr) -> Iterator[FullSystem]:
     free, nodes = stepper.method.system.free, stepper.foundation.points.nodes
     with (
         closing(Bulk(integrand * ufl.dx, stepper.state.increment)) as bulk,
-        closing((DirectSystem if direct else KrylovSystem)(bulk, free, nodes, Counts())) as system,
+        closing(
+            (DirectSystem if direct else KrylovSystem)(bulk, free, nodes, Counts(), stepper.free_modes)
+        ) as system,
     ):
         system.measure(np.zeros(free.shape))
         yield system

@@ -8,7 +8,9 @@ from ufl.algorithms import extract_coefficients
 from vhi.errors import InputError
 from vhi.forms import compile_form
 from vhi.memory import available_memory
-from vhi.parallel import total
+from vhi.mesh.connected import describe_piece
+from vhi.mesh.domain import Domain
+from vhi.parallel import largest, total
 from vhi.solvers.bounds import BoundedField
 from vhi.solvers.bulk import Bulk
 from vhi.solvers.choice import Workload, choose, nodal_method
@@ -16,7 +18,7 @@ from vhi.solvers.contact import Contact
 from vhi.solvers.full_space import DirectSystem, FullSystem
 from vhi.solvers.krylov import KrylovSystem
 from vhi.solvers.methods import Method, Newton
-from vhi.solvers.rigid import unseen
+from vhi.solvers.rigid import combined, null_combinations, products
 from vhi.solvers.snes import Counts
 from vhi.stepping.boundaries import Boundaries
 from vhi.stepping.foundation import Foundation
@@ -42,7 +44,13 @@ def workload(problem: Problem, state: State, foundation: Foundation, drifts: boo
 
 
 def mechanical_method(
-    problem: Problem, form: WeakForm, state: State, foundation: Foundation, free: np.ndarray, counts: Counts
+    problem: Problem,
+    form: WeakForm,
+    state: State,
+    foundation: Foundation,
+    free: np.ndarray,
+    modes: np.ndarray,
+    counts: Counts,
 ) -> tuple[str, Method]:
     bulk = Bulk(form.mechanics, state.increment)
     work = workload(problem, state, foundation, drifts=state.damaged and bool(bulk.matrix_fields))
@@ -50,7 +58,7 @@ def mechanical_method(
     general = not bulk.linear and not any(material.truncation for material in materials)
     name, tolerance = choose(problem.solver.method, foundation.laws, work, general), problem.solver.tolerance
     if name != "newton":
-        return name, nodal_method(name, bulk, free, foundation.points, tolerance, work, counts)
+        return name, nodal_method(name, bulk, free, modes, foundation.points, tolerance, work, counts)
     stated = {
         part: term
         for part, term in form.contact.items()
@@ -58,20 +66,48 @@ def mechanical_method(
     }
     terms = Bulk(sum(stated.values(), ufl.Form([])), state.increment) if stated else None
     return name, Newton(
-        DirectSystem(bulk, free, foundation.points.nodes, counts), tolerance, terms, set(stated)
+        DirectSystem(bulk, free, foundation.points.nodes, counts, modes), tolerance, terms, set(stated)
     )
 
 
-def require_held(system: FullSystem, contact: Contact) -> None:
-    """Refuse a rigid motion that nothing could resist."""
-    acting = contact.acting()[:, :, None] * contact.points.frame
-    seen = np.einsum("nij,anj->ani", acting, system.rigid_modes[:, contact.points.node])
-    if loose := len(unseen(system.comm, system.rigid_modes, seen)):
-        raise InputError(
-            f"boundary: the body is free to move rigidly in {loose} way{'s' * (loose > 1)} that no"
-            " displacement, support, normal law or friction resists. Fix a displacement component on a side,"
-            " add a [[support]] at one point, or use a model with inertia"
+def require_held(
+    system: FullSystem, contact: Contact, domain: Domain, pieces: np.ndarray, normal_error: np.ndarray
+) -> None:
+    """Refuse a rigid motion that nothing could resist, or only the error in the normals."""
+    floating, comm, points = system.floating, system.comm, contact.points
+    if not len(floating.unresisted):
+        return
+    everywhere = combined(floating.unresisted, floating.modes)
+    count, faults = int(largest(comm, pieces)) + 1, []
+    for piece in range(count):
+        # A basis of this piece's motions, each of which moves its nodes by 1 in the root mean square.
+        inside = pieces[: domain.owned_nodes] == piece
+        share, axes = np.linalg.eigh(
+            products(comm, everywhere[:, inside], combined(floating.unresisted, floating.spread)[:, inside])
         )
+        modes = combined(axes.T[share > 0.5], everywhere)
+        if not len(modes):
+            continue
+        root = np.linalg.cholesky(products(comm, modes, modes) / total(comm, inside.sum()))
+        modes = combined(np.linalg.inv(root), modes[:, points.nodes[points.node]])
+        resisted = np.einsum("nij,anj->ani", contact.acting()[:, :, None] * points.frame, modes)
+        doubt = modes * normal_error[:, None]
+        if loose := len(
+            null_combinations(
+                products(comm, resisted, resisted) - products(comm, doubt, doubt),
+                1e-12 * total(comm, len(points)),
+            )
+        ):
+            what = "the body"
+            if count > 1:
+                what = f"the mesh has {count} unconnected pieces, and the piece with {describe_piece(domain, pieces, piece)}"
+            faults.append(
+                f"boundary: {what} is free to move rigidly in {loose} way{'s' * (loose > 1)} that no"
+                " displacement, support, normal law or friction resists. Fix a displacement component on a side,"
+                " add a [[support]] at one point, or use a model with inertia"
+            )
+    if faults:
+        raise InputError(*faults)
 
 
 class DamageSolver:

@@ -6,10 +6,12 @@ import numpy as np
 
 from vhi.errors import NotConverged
 from vhi.forms import rows
+from vhi.mesh.connected import piece_numbers
 from vhi.mesh.domain import Domain
 from vhi.parallel import collectively, largest
 from vhi.solvers.active_set import Iterate
 from vhi.solvers.contact import Contact
+from vhi.solvers.rigid import free_modes
 from vhi.solvers.snes import Counts
 from vhi.stepping.boundaries import Boundaries
 from vhi.stepping.foundation import Foundation
@@ -53,8 +55,10 @@ class Stepper:
         self.step = Step(problem, state, self.regions, self.boundaries, self.foundation)
         self.form = WeakForm(problem, self.step)
         self._held = self.boundaries.displacement
+        self._pieces = piece_numbers(domain)
+        self.free_modes = free_modes(state.vectors, self._pieces[: domain.owned_nodes], self._held.free)
         self.method_name, self.method = mechanical_method(
-            problem, self.form, state, self.foundation, self._held.free, self.counts
+            problem, self.form, state, self.foundation, self._held.free, self.free_modes, self.counts
         )
         self._damage = problem.damage and DamageSolver(
             problem, self.form, state, self.boundaries, self.method_name
@@ -68,7 +72,9 @@ class Stepper:
         self.state.t.value, self.state.k.value = self.state.time + k, k
         self.method.prepare(self.foundation.at(self.state.time + k, k), np.zeros(self._held.free.shape))
         implicit = self.foundation.at(self.state.time + k, k, lag=False)
-        require_held(self.method.system, implicit)
+        require_held(
+            self.method.system, implicit, self.domain, self._pieces, self.foundation.surface.normal_error
+        )
         return implicit
 
     def start(self, k: float) -> None:
@@ -154,7 +160,7 @@ class Stepper:
     def _solve(self, contact: Contact, t: float) -> None:
         state, u_old, scales = self.state, self.state.owned(self.state.u_old), contact.time_scales()
         # A body that only contact holds would coast on for ever once it is unloaded.
-        coasting = 0.0 if len(self.method.system.rigid_modes) else contact.k
+        coasting = 0.0 if len(self.method.system.floating.unresisted) else contact.k
         guess = self._held.impose(coasting * state.owned(state.v_old), t, minus=u_old)
         start = Iterate(guess, self.old_contact.traction, self.old_contact.argument * scales)
         with phase("solve"):

@@ -9,20 +9,22 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vhi import startup
+from vhi.core import startup
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from vhi.case.case import Case as Case
     from vhi.cli.main import main as main
-    from vhi.errors import (
+    from vhi.core.errors import (
         InputError as InputError,
         NotConverged as NotConverged,
         OutputError as OutputError,
         VhiError as VhiError,
         VhiWarning as VhiWarning,
     )
+    from vhi.core.tensors import clip as clip, positive_part as positive_part, strain as strain
+    from vhi.core.values import Expr as Expr
     from vhi.laws.flow import (
         DamagedMaxwell as DamagedMaxwell,
         FlowLaw as FlowLaw,
@@ -46,16 +48,14 @@ if TYPE_CHECKING:
         NormalLaw as NormalLaw,
         Signorini as Signorini,
     )
+    from vhi.physics.step import Step as Step
+    from vhi.problem.model import Model as Model
     from vhi.results.result import Result as Result
     from vhi.running.check import check as check
     from vhi.running.run import run as run
     from vhi.running.simulation import Simulation as Simulation
-    from vhi.stepping.model import Model as Model
-    from vhi.stepping.step import Step as Step
     from vhi.studies.convergence import study as study
     from vhi.studies.scaling import scale as scale
-    from vhi.tensors import clip as clip, positive_part as positive_part, strain as strain
-    from vhi.values import Expr as Expr
 
 
 def _homes() -> dict[str, str]:
@@ -74,7 +74,7 @@ sys.meta_path.insert(0, startup.MpiFirst)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'vhi' has no attribute {name!r}")
-    if _HOMES[name] not in ("vhi.errors", "vhi.cli.main"):  # which load no MPI
+    if _HOMES[name] not in ("vhi.core.errors", "vhi.cli.main"):  # which load no MPI
         startup.check_launcher_on_import()
     return getattr(import_module(_HOMES[name]), name)
 

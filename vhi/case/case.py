@@ -6,17 +6,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Never, Self
 
-from vhi.case import dotted, text
+from vhi.case import dotted
 from vhi.case.description import plain
 from vhi.case.examples import example_names, example_text, examples_folder
 from vhi.case.objects import copied
 from vhi.case.reader import build_problem
 from vhi.case.reading import Reading
-from vhi.case.schema import ENTRY_LISTS, FORMAT, HOMES, model_name, read_keys
-from vhi.case.spelling import canonical, nearest, shown
-from vhi.case.writer import as_toml
-from vhi.errors import InputError
-from vhi.stepping.problem import Problem
+from vhi.case.schema.keys import ENTRY_LISTS, FORMAT, HOMES, model_name, read_keys
+from vhi.case.toml import text
+from vhi.case.toml.writer import as_toml
+from vhi.core.errors import InputError
+from vhi.core.spelling import canonical, nearest, shown
+from vhi.problem.problem import Problem
 
 
 class Case:

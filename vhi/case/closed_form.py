@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vhi.case import kinds
-from vhi.case.formula import ParsedFormula
+from vhi.case.formula.formula import ParsedFormula
 from vhi.case.reading import Kind, Reading
-from vhi.errors import InputError
+from vhi.case.schema import kinds
+from vhi.core.errors import InputError
 
 if TYPE_CHECKING:
     from vhi.case.case import Case

@@ -15,8 +15,8 @@ import numpy as np
 import ufl
 
 from vhi.case.digest import digest_of_code, digest_of_value, hashed
-from vhi.case.formula import ParsedFormula
-from vhi.case.formula_where import FormulaTest, FunctionTest
+from vhi.case.formula.formula import ParsedFormula
+from vhi.case.formula.where import FormulaTest, FunctionTest
 from vhi.case.objects import is_mesh, is_tags
 
 DESCRIBED = "<from Python: "

@@ -26,8 +26,8 @@ from ufl.classes import FixedIndex, MultiIndex, Product, ScalarValue, Sum, Zero
 from ufl.corealg.traversal import unique_post_traversal
 
 from vhi.case.objects import is_mesh, is_tags
-from vhi.stepping.model import Model
-from vhi.values import Expr, as_ufl
+from vhi.core.values import Expr, as_ufl
+from vhi.problem.model import Model
 
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _DEEPEST = 30  # references followed from the object; it keeps a huge graph within Python's recursion limit

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from vhi.case.spelling import canonical
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.core.spelling import canonical
 
 
 def child(path: str, key: str | int) -> str:

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from vhi.case.entry_names import default_name
 from vhi.case.reading import FAULTY, Keys, Reading
-from vhi.case.schema import COMPONENTS
-from vhi.case.spelling import shown, suggestion
+from vhi.case.schema.keys import COMPONENTS
+from vhi.core.spelling import shown, suggestion
 from vhi.laws.friction import FRICTION_LAWS, Coulomb
 from vhi.laws.normal import NORMAL_LAWS
 from vhi.mesh.selector import Selector
-from vhi.stepping.problem import Boundary, Support
+from vhi.problem.problem import Boundary, Support
 
 _SIDES = ("left", "right", "bottom", "top", "front", "back")
 

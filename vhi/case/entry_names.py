@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from vhi.case.reading import FAULTY, Keys, Reading
-from vhi.case.spelling import shown
-from vhi.errors import InputError
-from vhi.stepping.entry_columns import entry_columns
-from vhi.stepping.problem import Entry
+from vhi.core.errors import InputError
+from vhi.core.spelling import shown
+from vhi.problem.entry_columns import entry_columns
+from vhi.problem.problem import Entry
 
 # The history's own columns that end as those of an entry do.
 _BUILT_IN_COLUMNS = ("contact_force_x", "contact_force_y", "contact_force_z")

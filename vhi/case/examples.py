@@ -4,8 +4,8 @@ import tomllib
 from importlib.resources import files
 from pathlib import Path
 
-from vhi.case.spelling import nearest
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.core.spelling import nearest
 
 _FIRST = {
     "elastic": "campo-2.1-holed-square",

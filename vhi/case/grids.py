@@ -5,11 +5,11 @@ from math import isclose
 from typing import Any
 
 from vhi.case.reading import FAULTY, Keys, Reading, is_sound
-from vhi.case.schema import MAX_STEPS
-from vhi.case.spelling import DECIMAL_COMMA
+from vhi.case.schema.keys import MAX_STEPS
+from vhi.core.spelling import DECIMAL_COMMA
 from vhi.mesh.formats import file_faults
 from vhi.mesh.sources import Box, MeshFile, MeshSource, UserMesh
-from vhi.stepping.problem import Time
+from vhi.problem.problem import Time
 
 _SOURCES = {Box: ("size", "cells", "diagonal"), MeshFile: ("file", "h"), UserMesh: ("mesh", "tags", "names")}
 _FIRST_STEPS = 20

@@ -8,7 +8,7 @@ from vhi.case.reading import FAULTY, Keys, Reading, is_sound
 from vhi.laws.elasticity import Anisotropic, Isotropic, Tensor
 from vhi.laws.flow import FLOW_LAWS, Perzyna
 from vhi.laws.material import Material, Prony
-from vhi.stepping.model import Model
+from vhi.problem.model import Model
 
 _FORMS = (("young", "poisson"), ("lambda", "mu"), ("matrix",), ("factor",))
 _NEEDED = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.laws.flow import FLOW_LAWS
 from vhi.laws.friction import FRICTION_LAWS
 from vhi.laws.normal import NORMAL_LAWS

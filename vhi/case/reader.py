@@ -10,13 +10,13 @@ from vhi.case.grids import mesh_source, time_grid
 from vhi.case.materials import MaterialReader, ignored_by
 from vhi.case.reading import FAULTY, Keys, Reading
 from vhi.case.registry import make_model, registered_models
-from vhi.case.spelling import DECIMAL_COMMA
 from vhi.case.trial import try_python_values
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.core.spelling import DECIMAL_COMMA
 from vhi.laws.damage import Damage
 from vhi.mesh.sources import Box
-from vhi.stepping.model import Model
-from vhi.stepping.problem import Adapt, Fields, Output, Problem, Region, Solver
+from vhi.problem.model import Model
+from vhi.problem.problem import Adapt, Fields, Output, Problem, Region, Solver
 
 
 def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:

@@ -8,8 +8,8 @@ from typing import Any
 
 from vhi.case.description import DESCRIBED
 from vhi.case.dotted import child
-from vhi.case.formula import ParsedFormula
-from vhi.errors import InputError
+from vhi.case.formula.formula import ParsedFormula
+from vhi.core.errors import InputError
 
 # Stands for a value whose fault is already reported, so that no second message follows from it.
 FAULTY: Any = type("Faulty", (), {"__repr__": lambda self: "FAULTY"})()

@@ -6,10 +6,10 @@ from collections.abc import Collection
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
-from vhi.case.spelling import canonical, shown, suggestion
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.core.spelling import canonical, shown, suggestion
 from vhi.estimators.published import PUBLISHED
-from vhi.stepping.model import Model
+from vhi.problem.model import Model
 
 _GROUP = "vhi.models"
 _NEEDS = ("viscosity", "density", "memory", "flow")

@@ -11,11 +11,11 @@ import ufl
 from ufl.algorithms import extract_coefficients
 
 from vhi.case.reading import Reading
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.core.values import Expr, as_ufl
 from vhi.laws.flow import FlowLaw
 from vhi.laws.normal import NormalLaw
 from vhi.mesh.sources import MeshSource, UserMesh
-from vhi.values import Expr, as_ufl
 
 _WRITE_UFL = (
     "x and t are UFL symbols, so write it with ufl.sin, ufl.conditional and the like,"

@@ -7,8 +7,8 @@ import sys
 import threading
 from typing import TYPE_CHECKING, Any
 
-from vhi.errors import OutputError
-from vhi.startup import require_supported_libraries
+from vhi.core.errors import OutputError
+from vhi.core.startup import require_supported_libraries
 
 if TYPE_CHECKING:
     from vhi.case.case import Case

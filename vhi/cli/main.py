@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 from vhi.cli import check, examples, plot, run, scale, study, version
 from vhi.cli.common import rank, world
 from vhi.cli.pipe import outlast_the_reader
-from vhi.errors import InputError, VhiError, VhiWarning
-from vhi.startup import start_mpi
+from vhi.core.errors import InputError, VhiError, VhiWarning
+from vhi.core.startup import start_mpi
 
 COMMANDS = {"run": run, "check": check, "examples": examples, "plot": plot, "study": study, "scale": scale}
 

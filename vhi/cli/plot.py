@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> None:
     from mpi4py import MPI
 
-    from vhi.parallel import on_root
+    from vhi.core.parallel import on_root
     from vhi.results.result import Result
 
     def draw() -> None:

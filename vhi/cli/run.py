@@ -11,7 +11,7 @@ from shlex import quote
 from typing import TYPE_CHECKING
 
 from vhi.cli.common import add_case, load_case, load_libraries, rank, say
-from vhi.errors import InputError, VhiError, VhiWarning
+from vhi.core.errors import InputError, VhiError, VhiWarning
 
 if TYPE_CHECKING:
     from vhi.case.case import Case
@@ -72,7 +72,7 @@ def _overview(result: "Result") -> Path | None:
     if result.folder is None or not len(result.times):
         return None
     try:
-        from vhi.results.figures import save_overview
+        from vhi.results.figures.plots import save_overview
 
         return save_overview(result, result.folder / "overview.png")
     except Exception as error:  # matplotlib does not even load with a wrong MPLBACKEND
@@ -84,7 +84,7 @@ def _overview(result: "Result") -> Path | None:
 def _case_of_model(options: argparse.Namespace) -> "Case":
     from vhi.case.examples import first_example
     from vhi.case.registry import registered_name
-    from vhi.case.spelling import canonical
+    from vhi.core.spelling import canonical
 
     name = registered_name(options.model)
     options.case = options.case or first_example(name or options.model.__name__)

@@ -4,7 +4,7 @@ import argparse
 
 from vhi.cli.common import add_case, load_case, load_libraries
 from vhi.cli.study import add_output, show
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 
 EXAMPLE = """vhi scale barboteu-layer --ranks 1 2
 vhi scale my-case.toml --ranks 16 64 256 --slurm --sbatch time=01:00:00 -o scaling

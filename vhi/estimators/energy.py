@@ -3,14 +3,14 @@
 import numpy as np
 import ufl
 
+from vhi.core.parallel import total
+from vhi.core.tensors import clip, strain
+from vhi.core.values import Expr
 from vhi.estimators.fields import StressField, at_most, square
 from vhi.estimators.point_forces import point_force_weight
-from vhi.forms import integral
-from vhi.parallel import total
+from vhi.fem.forms import integral
 from vhi.stepping.measures import Level
 from vhi.stepping.stepper import Stepper
-from vhi.tensors import clip, strain
-from vhi.values import Expr
 
 
 class Energy:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.core.parallel import total
 from vhi.estimators.energy import Energy
 from vhi.estimators.space import DamageResidual, MechanicalResidual
-from vhi.parallel import total
-from vhi.stepping.saved import Saved
+from vhi.fem.saved import Saved
 from vhi.stepping.stepper import Stepper
 
 

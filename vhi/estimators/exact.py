@@ -3,13 +3,13 @@
 import numpy as np
 import ufl
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.core.values import as_ufl
 from vhi.estimators.fields import StressField, at_most, h1_square, square
 from vhi.estimators.record import Record
-from vhi.forms import integral
+from vhi.fem.forms import integral
 from vhi.stepping.measures import Level
 from vhi.stepping.stepper import Stepper
-from vhi.values import as_ufl
 
 
 class TrueErrors(Record):

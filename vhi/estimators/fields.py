@@ -7,11 +7,11 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
-from vhi.forms import compile_form, get_cells, polynomial_degree, set_cells
+from vhi.core.values import Expr
+from vhi.fem.forms import compile_form, get_cells, polynomial_degree, set_cells
+from vhi.fem.state import State
 from vhi.laws.elasticity import VOIGT, from_voigt
 from vhi.stepping.measures import Level
-from vhi.stepping.state import State
-from vhi.values import Expr
 
 
 class StressField:

@@ -4,7 +4,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from vhi.parallel import largest, total
+from vhi.core.parallel import largest, total
 
 
 def dorfler(comm: MPI.Comm, squared: np.ndarray, share: float) -> np.ndarray:

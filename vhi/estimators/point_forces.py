@@ -3,9 +3,9 @@
 import numpy as np
 from dolfinx import la
 
-from vhi.forms import set_cells
+from vhi.core.values import Expr
+from vhi.fem.forms import set_cells
 from vhi.stepping.stepper import Stepper
-from vhi.values import Expr
 
 REACH = 0.1  # of the weight, as a share of the body's diameter
 

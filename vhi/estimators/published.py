@@ -3,16 +3,16 @@
 import numpy as np
 import ufl
 
+from vhi.core.parallel import total
+from vhi.core.values import Expr, as_ufl
 from vhi.estimators.fields import StressField, at_most, h1_square, per_cell, square
 from vhi.estimators.record import Record
-from vhi.forms import integral
-from vhi.parallel import total
-from vhi.solvers.bulk import Bulk
+from vhi.fem.bulk import Bulk
+from vhi.fem.forms import integral
+from vhi.fem.saved import Saved
+from vhi.physics.projection import Projection
 from vhi.stepping.measures import Level
-from vhi.stepping.projection import Projection
-from vhi.stepping.saved import Saved
 from vhi.stepping.stepper import Stepper
-from vhi.values import Expr, as_ufl
 
 
 class _Published(Record):

@@ -1,7 +1,7 @@
 """Named numbers that are followed over a run."""
 
+from vhi.fem.saved import Saved
 from vhi.stepping.measures import Level
-from vhi.stepping.saved import Saved
 
 
 class Record:

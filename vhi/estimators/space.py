@@ -6,14 +6,14 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from vhi.contact.foundation import VERTEX_RULE
+from vhi.core.parallel import total
+from vhi.core.values import Expr
 from vhi.estimators.fields import at_most, multiplier, per_cell, square
-from vhi.forms import rows, set_cells
+from vhi.fem.boundaries import facet_measure
+from vhi.fem.forms import rows, set_cells
 from vhi.mesh.selector import Selector
-from vhi.parallel import total
-from vhi.stepping.boundaries import facet_measure
-from vhi.stepping.foundation import VERTEX_RULE
 from vhi.stepping.stepper import Stepper
-from vhi.values import Expr
 
 
 class _Residual:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Real
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 
 
 def require(*conditions: tuple[bool, str]) -> None:

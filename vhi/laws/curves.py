@@ -12,8 +12,8 @@ from typing import Protocol
 import numpy as np
 import ufl
 
-from vhi.tensors import positive_part
-from vhi.values import Expr
+from vhi.core.tensors import positive_part
+from vhi.core.values import Expr
 
 type Resolvent = tuple[np.ndarray, np.ndarray]
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import ufl
 
+from vhi.core.tensors import clip, positive_part
+from vhi.core.values import Expr, Value
 from vhi.laws.checks import not_negative, positive, require
-from vhi.tensors import clip, positive_part
-from vhi.values import Expr, Value
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import ufl
 
+from vhi.core.values import Expr
 from vhi.laws.checks import positive, require
-from vhi.values import Expr
 
 VOIGT = {2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]}
 

@@ -5,7 +5,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.laws.checks import not_negative, positive, require
 from vhi.laws.elasticity import Tensor, mandel_basis
 

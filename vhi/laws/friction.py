@@ -7,10 +7,10 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 import ufl
 
+from vhi.core.tensors import positive_part
+from vhi.core.values import Expr, Value, Values
 from vhi.laws.checks import not_negative, polyline, positive, require
 from vhi.laws.curves import ZERO, Curve, Polyline, Resolvent, UserCurve, power_law
-from vhi.tensors import positive_part
-from vhi.values import Expr, Value, Values
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from vhi.core.values import Formula
 from vhi.laws.checks import not_negative, positive, require
 from vhi.laws.elasticity import Tensor
 from vhi.laws.flow import FlowLaw
-from vhi.values import Formula
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from vhi.core.values import Expr, Formula, Value, Values
 from vhi.laws.checks import not_negative, polyline, positive, require
 from vhi.laws.curves import ZERO, Curve, Polyline, Resolvent, UserCurve, power_law
-from vhi.values import Expr, Formula, Value, Values
 
 STEADY_DIRECTION = "direction: cannot depend on t; write it in x, y and z, and move the obstacle with `gap`"
 

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from vhi.memory import available_memory, require_room
+from vhi.core.memory import available_memory, require_room
 from vhi.mesh.distribute import distribute, partitioner, whole_mesh
 from vhi.mesh.domain import Domain
 from vhi.mesh.groups import box_sides

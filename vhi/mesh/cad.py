@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.mesh.pieces import join_pieces
 from vhi.mesh.shapes import Piece
 from vhi.mesh.step_names import face_names

@@ -11,9 +11,9 @@ import dolfinx
 import numpy as np
 import ufl
 
+from vhi.core.parallel import collectively
 from vhi.mesh.domain import Domain
 from vhi.mesh.tables import Labels, Tables, edge_lengths, faces
-from vhi.parallel import collectively
 
 # The graph partitioners can abort or hang when they have next to nothing to divide.
 FEWEST_CELLS_PER_RANK = 8

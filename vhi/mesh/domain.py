@@ -8,11 +8,11 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.core.parallel import collectively, total
 from vhi.mesh.groups import Group, find_groups
 from vhi.mesh.selector import Selector
 from vhi.mesh.tables import Labels, find_rows
-from vhi.parallel import collectively, total
 
 
 class Domain:

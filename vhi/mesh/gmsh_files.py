@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from vhi.errors import InputError
-from vhi.memory import BYTES_PER_UNKNOWN, require_room
+from vhi.core.errors import InputError
+from vhi.core.memory import BYTES_PER_UNKNOWN, require_room
 from vhi.mesh.cad import cad_files, cad_tables
 from vhi.mesh.formats import CAD
 from vhi.mesh.groups import KINDS, Group

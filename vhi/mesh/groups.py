@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 
 KINDS = ("points", "curves", "surfaces", "volumes")
 MOST_LISTED = 40

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.core.parallel import collectively, total
 from vhi.mesh.domain import Domain
 from vhi.mesh.gmsh_files import patch_normals
 from vhi.mesh.groups import Group
@@ -12,7 +13,6 @@ from vhi.mesh.reconstruction import reconstruct, reconstruct_refined
 from vhi.mesh.selector import Selector
 from vhi.mesh.skin import Skin, VertexNormals, facet_normals, unit
 from vhi.mesh.tables import Labels, find_rows
-from vhi.parallel import collectively, total
 
 # What Gmsh finds is another place if it lies further from the node than this share of the facet's size, or
 # if its normal is further from the facet's than this angle. A circle of three facets has 60 degrees.

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.mesh.groups import Group
 from vhi.mesh.node_sets import node_set_pieces
 from vhi.mesh.seams import find_seam

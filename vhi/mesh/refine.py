@@ -7,8 +7,9 @@ from mpi4py import MPI
 
 import numpy as np
 
-from vhi.errors import OutputError
-from vhi.memory import available_memory, require_room
+from vhi.core.errors import OutputError
+from vhi.core.memory import available_memory, require_room
+from vhi.core.parallel import on_root
 from vhi.mesh.build import build_domain
 from vhi.mesh.distribute import distribute, whole_mesh
 from vhi.mesh.domain import Domain
@@ -16,7 +17,6 @@ from vhi.mesh.groups import Group
 from vhi.mesh.sources import MeshFile, MeshSource
 from vhi.mesh.subdivide import subdivide
 from vhi.mesh.tables import Labels, Tables
-from vhi.parallel import on_root
 
 FORMAT_VERSION = 1
 NUMBERED, NAMED_ONLY = -1, -2  # stored in place of the axis, for groups that are no side of a box

@@ -8,14 +8,14 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.core.parallel import collectively
 from vhi.mesh.distribute import distribute, measured_labels
 from vhi.mesh.domain import Domain, gather_rows, scatter_rows
 from vhi.mesh.pieces import join_pieces
 from vhi.mesh.shapes import SHAPES, Piece
 from vhi.mesh.sources import UserMesh
 from vhi.mesh.tables import Tables, set_numbers
-from vhi.parallel import collectively
 
 # DOLFINx numbers the corners of a quadrilateral row by row, where a piece goes round it.
 ROUND = {"quadrilateral": [0, 1, 3, 2], "pyramid": [0, 1, 3, 2], "hexahedron": [0, 1, 3, 2, 4, 5, 7, 6]}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.mesh.tables import edge_lengths, faces, position, set_numbers, signed_sizes
 
 

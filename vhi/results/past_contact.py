@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vhi.results.fields import Frame
-from vhi.results.tables import Table
+from vhi.storage.fields import Frame
+from vhi.storage.tables import Table
 
 
 def contact_at(frame: Frame, last: Table) -> Table:

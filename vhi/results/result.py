@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vhi.errors import InputError, OutputError
+from vhi.core.errors import InputError, OutputError
 from vhi.results import report
-from vhi.results.fields import Frame, read_frame
-from vhi.results.files import check_format, damaged, read_text
-from vhi.results.folder import CONTACT, FORMAT, HISTORY, SUMMARY, holds_results, saved_case
-from vhi.results.tables import read_csv
-from vhi.results.xdmf import Entry, read_index
+from vhi.storage.fields import Frame, read_frame
+from vhi.storage.files import check_format, damaged, read_text
+from vhi.storage.folder import CONTACT, FORMAT, HISTORY, SUMMARY, holds_results, saved_case
+from vhi.storage.tables import read_csv
+from vhi.storage.xdmf import Entry, read_index
 
 if TYPE_CHECKING:
     from dolfinx.fem import Function
     from matplotlib.figure import Figure
 
     from vhi.case.case import Case
-    from vhi.results.canvas import Animation
+    from vhi.results.figures.canvas import Animation
     from vhi.results.functions import FunctionMaker
 
 
@@ -158,9 +158,9 @@ class Result:
         `scale` multiplies the displacement; by default a small one is magnified until it shows.
         `view` is the elevation and azimuth, in degrees, from which a 3D body is seen.
         """
-        from vhi.results import figures, figures_body
+        from vhi.results.figures import body, plots
 
-        return figures.plot(self, figures_body.Look(what, component, scale, view), frame)
+        return plots.plot(self, body.Look(what, component, scale, view), frame)
 
     def animate(
         self,
@@ -173,17 +173,17 @@ class Result:
         seconds: float = 4.0,
     ) -> "Animation":
         """`plot` over time, in at most `frames` pictures. It shows in Jupyter; its `save` writes a GIF."""
-        from vhi.results import figures, figures_body
+        from vhi.results.figures import body, plots
 
-        return figures.animate(self, figures_body.Look(what, component, scale, view), frames, seconds)
+        return plots.animate(self, body.Look(what, component, scale, view), frames, seconds)
 
     def save_figures(self, folder: str | PathLike[str] | None = None) -> list[Path]:
         """Write every figure that applies, and the animation, by default into the result's own folder."""
-        from vhi.results import figures
+        from vhi.results.figures import plots
 
         if (folder := folder or self._where) is None:
             raise InputError("folder: this result has no folder of its own. Give one for the figures.")
-        return figures.save_all(self, Path(folder))
+        return plots.save_all(self, Path(folder))
 
     def __str__(self) -> str:
         return report.as_text(self.summary, self.folder)

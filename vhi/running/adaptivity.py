@@ -1,10 +1,10 @@
 """The next mesh of an adaptive run."""
 
+from vhi.core.timing import phase
 from vhi.estimators.marking import dorfler
 from vhi.mesh.domain import Domain
 from vhi.mesh.refine import refined
 from vhi.running.march import March
-from vhi.timing import phase
 
 MARKED_SHARE = 0.5
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from vhi.mesh.seams import mesh_warnings
+from vhi.physics.loads import check_loads
+from vhi.problem.problem import Boundary
 from vhi.stepping.clock import time_levels
-from vhi.stepping.conditions import locking_ratio, stable_step, uniqueness_bound, uniqueness_ratio
 from vhi.stepping.contact_status import StatusRules
 from vhi.stepping.friction_work import FrictionBounds
-from vhi.stepping.loads import check_loads
-from vhi.stepping.problem import Boundary
+from vhi.stepping.stability import locking_ratio, stable_step, uniqueness_bound, uniqueness_ratio
 from vhi.stepping.stepper import Stepper
 
 

@@ -7,16 +7,16 @@ from mpi4py import MPI
 
 import numpy as np
 
+from vhi.core.parallel import closing_together, total
+from vhi.fem.probes import Probes
 from vhi.mesh.groups import whereabouts
 from vhi.mesh.skin import facet_normals
-from vhi.parallel import closing_together, total
 from vhi.running.advice import advise, foreseen_breaches, warnings
 from vhi.running.garbage import reclaim
 from vhi.running.inputs import CaseLike, as_case, model_name, naming_source, problem_on_mesh
 from vhi.running.refusals import listing_faults, require_finite_data
 from vhi.stepping.clock import time_levels
-from vhi.stepping.conditions import stable_step, uniqueness_ratio
-from vhi.stepping.probes import Probes
+from vhi.stepping.stability import stable_step, uniqueness_ratio
 from vhi.stepping.stepper import Stepper
 
 

@@ -8,14 +8,14 @@ from typing import Any
 from mpi4py import MPI
 
 from vhi.case.case import Case
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.core.parallel import abort_on_uncaught_errors
+from vhi.core.startup import require_matching_launcher, require_supported_libraries
+from vhi.core.timing import phase
 from vhi.mesh.build import build_domain, dimension
 from vhi.mesh.domain import Domain
 from vhi.mesh.sources import UserMesh
-from vhi.parallel import abort_on_uncaught_errors
-from vhi.startup import require_matching_launcher, require_supported_libraries
-from vhi.stepping.problem import Problem
-from vhi.timing import phase
+from vhi.problem.problem import Problem
 
 type CaseLike = Case | Mapping[str, Any] | str | PathLike[str]
 

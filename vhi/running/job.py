@@ -7,12 +7,11 @@ from typing import Any
 from mpi4py import MPI
 
 from vhi.case.case import Case
-from vhi.errors import InputError, NotConverged
+from vhi.core.errors import InputError, NotConverged
+from vhi.core.parallel import closing_on_error, shared
+from vhi.core.timing import phase
 from vhi.mesh.domain import Domain
 from vhi.mesh.refine import restore_domain
-from vhi.parallel import closing_on_error, shared
-from vhi.results.checkpoint import Checkpoint
-from vhi.results.fields import Frame
 from vhi.results.result import Result
 from vhi.running import restart
 from vhi.running.adaptivity import next_mesh
@@ -25,7 +24,8 @@ from vhi.running.recorder import Destination, FolderRecorder, Recorder
 from vhi.running.refusals import listing_faults, require_finite_data
 from vhi.running.threads import one_blas_thread
 from vhi.running.usage import Usage
-from vhi.timing import phase
+from vhi.storage.checkpoint import Checkpoint
+from vhi.storage.fields import Frame
 
 
 class Job:

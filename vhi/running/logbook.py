@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
-from vhi.errors import VhiWarning
+from vhi.core.errors import VhiWarning
 
 _STOPPED_SHORT = "adapt.max_dofs"
 

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from vhi.errors import NotConverged
+from vhi.core.errors import NotConverged
+from vhi.core.parallel import closing_on_error, closing_together
+from vhi.core.timing import phase
 from vhi.estimators.energy import Energy
 from vhi.estimators.estimator import Estimator
 from vhi.estimators.exact import TrueErrors
 from vhi.estimators.published import PUBLISHED
 from vhi.estimators.record import Record
+from vhi.fem.saved import Saved
 from vhi.mesh.domain import Domain
-from vhi.parallel import closing_on_error, closing_together
+from vhi.problem.entry_columns import entry_columns
+from vhi.problem.problem import Fields, Output, Problem
 from vhi.running.advice import advise, breach_warning, nonconvex_warning
 from vhi.stepping.clock import AdaptiveClock, Clock, time_levels
-from vhi.stepping.entry_columns import entry_columns
 from vhi.stepping.measures import Level, Measures
-from vhi.stepping.problem import Fields, Output, Problem
-from vhi.stepping.saved import Saved
 from vhi.stepping.stepper import Stepper
-from vhi.timing import phase
 
 type Warn = Callable[[str], None]
 

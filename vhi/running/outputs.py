@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from vhi.forms import rows
+from vhi.contact.points import stacked_on_root
+from vhi.fem.forms import rows
 from vhi.laws.elasticity import VOIGT
 from vhi.running.march import March
-from vhi.solvers.points import stacked_on_root
 
 type Arrays = dict[str, np.ndarray]
 

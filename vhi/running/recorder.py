@@ -14,14 +14,14 @@ from mpi4py import MPI
 import numpy as np
 
 from vhi.case.case import Case
-from vhi.errors import InputError
-from vhi.parallel import closing_on_error, collectively, on_root, shared
-from vhi.results.checkpoint import Checkpoint
-from vhi.results.folder import HISTORY, ResultFolder
-from vhi.results.tables import read_csv
+from vhi.core.errors import InputError
+from vhi.core.parallel import closing_on_error, collectively, on_root, shared
 from vhi.running.march import March
 from vhi.running.outputs import Arrays, gather_fields
 from vhi.running.restart import require_same_case
+from vhi.storage.checkpoint import Checkpoint
+from vhi.storage.folder import HISTORY, ResultFolder
+from vhi.storage.tables import read_csv
 
 CHECKPOINT_SECONDS = 180
 

@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.fem.boundaries import Boundaries
+from vhi.fem.probes import Probes
+from vhi.fem.sampling import require_finite
 from vhi.laws.material import Prony
 from vhi.mesh.domain import Domain
-from vhi.stepping.boundaries import Boundaries
+from vhi.physics.loads import check_loads
+from vhi.problem.problem import Problem
 from vhi.stepping.clock import time_levels
-from vhi.stepping.loads import check_loads
-from vhi.stepping.probes import Probes
-from vhi.stepping.problem import Problem
-from vhi.stepping.sampling import require_finite
 from vhi.stepping.stepper import Stepper
 
 

@@ -8,14 +8,14 @@ import numpy as np
 from vhi.case.case import Case, changed_keys
 from vhi.case.description import DESCRIBED, without_digests
 from vhi.case.entry_names import free_names
-from vhi.errors import InputError
+from vhi.core.errors import InputError
+from vhi.fem.saved import Saved
 from vhi.mesh.domain import Domain
 from vhi.mesh.refine import mesh_arrays
-from vhi.results.checkpoint import Checkpoint
+from vhi.problem.problem import Time
 from vhi.running.march import March
 from vhi.stepping.clock import time_levels
-from vhi.stepping.problem import Time
-from vhi.stepping.saved import Saved
+from vhi.storage.checkpoint import Checkpoint
 
 CHANGEABLE_ON_RESUME: tuple[str, ...] = (
     "title",

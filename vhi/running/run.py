@@ -6,8 +6,8 @@ from os import PathLike
 from mpi4py import MPI
 
 from vhi.case.case import Case
-from vhi.errors import NotConverged
-from vhi.parallel import closing_together
+from vhi.core.errors import NotConverged
+from vhi.core.parallel import closing_together
 from vhi.results.result import Result
 from vhi.running.inputs import CaseLike, as_case, communicator
 from vhi.running.job import Job

@@ -15,8 +15,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from vhi.errors import InputError, VhiError
-from vhi.parallel import met_by_all
+from vhi.core.errors import InputError, VhiError
+from vhi.core.parallel import met_by_all
 
 type Handler = Callable[[int, FrameType | None], object] | int | None
 

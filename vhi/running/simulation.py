@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from mpi4py import MPI
 
-from vhi.parallel import met_by_all
+from vhi.core.parallel import met_by_all
 from vhi.results.result import Result
 from vhi.running.inputs import CaseLike, as_case, communicator
 from vhi.running.job import Job

@@ -7,7 +7,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from vhi.timing import seconds_by_phase
+from vhi.core.timing import seconds_by_phase
 
 
 class Usage:

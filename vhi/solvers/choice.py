@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from vhi.errors import InputError
-from vhi.solvers.bulk import Bulk
-from vhi.solvers.classical import penalty_duality, uzawa
+from vhi.contact.nodal_laws import Laws
+from vhi.contact.points import Points
+from vhi.core.errors import InputError
+from vhi.fem.bulk import Bulk
 from vhi.solvers.condensed import Condensation
-from vhi.solvers.contact import Laws
-from vhi.solvers.descent import Algorithm, convexification, semismooth
-from vhi.solvers.full_space import DirectSystem
-from vhi.solvers.krylov import KrylovSystem
+from vhi.solvers.linear.full_space import DirectSystem
+from vhi.solvers.linear.krylov import KrylovSystem
 from vhi.solvers.methods import Condensed, Method
-from vhi.solvers.points import Points
+from vhi.solvers.nonsmooth.classical import penalty_duality, uzawa
+from vhi.solvers.nonsmooth.descent import Algorithm, convexification, semismooth
 from vhi.solvers.snes import Counts
 
 CONDENSING: dict[str, Algorithm] = {

@@ -10,19 +10,19 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from vhi.parallel import collectively, on_root, total
-from vhi.solvers.active_set import Iterate
-from vhi.solvers.contact import Contact
-from vhi.solvers.dense import DenseSystem
-from vhi.solvers.descent import Algorithm
-from vhi.solvers.full_space import FullSystem
-from vhi.solvers.linear import LinearSolver
-from vhi.solvers.points import Points, stacked_on_root
-from vhi.solvers.responses import Responses
-from vhi.solvers.rigid import SHIFT, SOFT, Floating, null_combinations, products, solve_apart
-from vhi.solvers.schur import schur_complement
-from vhi.solvers.system import Goal, System
-from vhi.timing import phase
+from vhi.contact.nodal_laws import Contact
+from vhi.contact.points import Points, stacked_on_root
+from vhi.core.parallel import collectively, on_root, total
+from vhi.core.timing import phase
+from vhi.fem.rigid import SHIFT, SOFT, Floating, null_combinations, products, solve_apart
+from vhi.solvers.linear.dense import DenseSystem
+from vhi.solvers.linear.full_space import FullSystem
+from vhi.solvers.linear.ksp import LinearSolver
+from vhi.solvers.linear.responses import Responses
+from vhi.solvers.linear.schur import schur_complement
+from vhi.solvers.linear.system import Goal, System
+from vhi.solvers.nonsmooth.active_set import Iterate
+from vhi.solvers.nonsmooth.descent import Algorithm
 
 
 class Condensation:

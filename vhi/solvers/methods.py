@@ -6,17 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from vhi.errors import NotConverged
-from vhi.parallel import largest, norm
-from vhi.solvers.active_set import ActiveSet, Iterate
-from vhi.solvers.balance import BalanceTest
-from vhi.solvers.bulk import Bulk
+from vhi.contact.nodal_laws import Contact
+from vhi.core.errors import NotConverged
+from vhi.core.parallel import largest, norm
+from vhi.fem.bulk import Bulk
 from vhi.solvers.condensed import Condensation
-from vhi.solvers.contact import Contact
-from vhi.solvers.descent import Algorithm, convexification, follow_branch, semismooth
-from vhi.solvers.full_space import DirectSystem, FullSystem
+from vhi.solvers.linear.full_space import DirectSystem, FullSystem
+from vhi.solvers.linear.system import Goal
+from vhi.solvers.nonsmooth.active_set import ActiveSet, Iterate
+from vhi.solvers.nonsmooth.balance import BalanceTest
+from vhi.solvers.nonsmooth.descent import Algorithm, convexification, follow_branch, semismooth
 from vhi.solvers.spectrum import convexity_ratio
-from vhi.solvers.system import Goal
 
 
 class Method:

@@ -9,7 +9,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from vhi.errors import NotConverged, VhiError
+from vhi.core.errors import NotConverged, VhiError
 
 
 @dataclass

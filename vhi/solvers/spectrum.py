@@ -6,11 +6,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from vhi.parallel import total
-from vhi.solvers.contact import Contact, Projection
-from vhi.solvers.elimination import Elimination
-from vhi.solvers.points import each_times
-from vhi.solvers.system import System
+from vhi.contact.nodal_laws import Contact, Projection
+from vhi.contact.points import each_times
+from vhi.core.parallel import total
+from vhi.solvers.linear.system import System
+from vhi.solvers.nonsmooth.elimination import Elimination
 
 type Operator = Callable[[np.ndarray], np.ndarray]
 

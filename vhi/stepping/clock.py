@@ -6,8 +6,8 @@ from math import ceil, inf, log2
 
 import numpy as np
 
-from vhi.stepping.problem import Time
-from vhi.stepping.saved import Saved
+from vhi.fem.saved import Saved
+from vhi.problem.problem import Time
 
 
 def time_levels(time: Time) -> np.ndarray:

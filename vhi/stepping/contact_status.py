@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vhi.core.parallel import largest, total
 from vhi.laws.curves import ZERO
 from vhi.laws.friction import FrictionResponse
-from vhi.parallel import largest, total
 from vhi.stepping.friction_work import FrictionBounds
 from vhi.stepping.stepper import ContactState, Stepper
 

@@ -3,11 +3,11 @@
 import numpy as np
 from dolfinx import fem
 
-from vhi.errors import InputError
-from vhi.forms import compile_form, rows
-from vhi.parallel import total
-from vhi.stepping.problem import Fields
-from vhi.stepping.sampling import sampler
+from vhi.core.errors import InputError
+from vhi.core.parallel import total
+from vhi.fem.forms import compile_form, rows
+from vhi.fem.sampling import sampler
+from vhi.problem.problem import Fields
 from vhi.stepping.stepper import ContactState, Stepper
 
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import ufl
 
-from vhi.forms import cell_values, get_cells, integral, rows
+from vhi.core.parallel import total
+from vhi.core.tensors import strain
+from vhi.fem.forms import cell_values, get_cells, integral, rows
+from vhi.fem.probes import Probes
 from vhi.laws.elasticity import VOIGT
-from vhi.parallel import total
+from vhi.problem.entry_columns import entry_columns
 from vhi.stepping.contact_status import Status, StatusRules
-from vhi.stepping.entry_columns import entry_columns
 from vhi.stepping.friction_work import FrictionBounds, FrictionWork
-from vhi.stepping.probes import Probes
 from vhi.stepping.resultants import Resultants
 from vhi.stepping.stepper import Stepper
-from vhi.tensors import strain
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,16 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from vhi.forms import compile_form
+from vhi.contact.surface import facet_normals
+from vhi.core.values import Formula, Values
+from vhi.fem.boundaries import facet_measure
+from vhi.fem.forms import compile_form
+from vhi.fem.sampling import varies_in_time
+from vhi.fem.state import State
 from vhi.mesh.domain import Domain
-from vhi.stepping.boundaries import facet_measure
-from vhi.stepping.loads import point_load, surface_load
-from vhi.stepping.problem import Boundary, Support
-from vhi.stepping.sampling import varies_in_time
-from vhi.stepping.state import State
+from vhi.physics.loads import point_load, surface_load
+from vhi.problem.problem import Boundary, Support
 from vhi.stepping.stepper import Stepper
-from vhi.stepping.surface import facet_normals
-from vhi.values import Formula, Values
 
 type Load = Callable[[], np.ndarray]  # gives the resultant at the state's new time
 

@@ -5,26 +5,26 @@ import ufl
 from dolfinx import fem, la
 from ufl.algorithms import extract_coefficients
 
-from vhi.errors import InputError
-from vhi.forms import compile_form
-from vhi.memory import available_memory
+from vhi.contact.foundation import Foundation
+from vhi.contact.nodal_laws import Contact
+from vhi.core.errors import InputError
+from vhi.core.memory import available_memory
+from vhi.core.parallel import largest, total
+from vhi.fem.boundaries import Boundaries
+from vhi.fem.bulk import Bulk
+from vhi.fem.forms import compile_form
+from vhi.fem.rigid import combined, null_combinations, products
+from vhi.fem.state import State
 from vhi.mesh.connected import describe_piece
 from vhi.mesh.domain import Domain
-from vhi.parallel import largest, total
-from vhi.solvers.bounds import BoundedField
-from vhi.solvers.bulk import Bulk
+from vhi.physics.weak_form import WeakForm
+from vhi.problem.problem import Problem
 from vhi.solvers.choice import Workload, choose, nodal_method
-from vhi.solvers.contact import Contact
-from vhi.solvers.full_space import DirectSystem, FullSystem
-from vhi.solvers.krylov import KrylovSystem
+from vhi.solvers.linear.full_space import DirectSystem, FullSystem
+from vhi.solvers.linear.krylov import KrylovSystem
 from vhi.solvers.methods import Method, Newton
-from vhi.solvers.rigid import combined, null_combinations, products
+from vhi.solvers.nonsmooth.bounds import BoundedField
 from vhi.solvers.snes import Counts
-from vhi.stepping.boundaries import Boundaries
-from vhi.stepping.foundation import Foundation
-from vhi.stepping.problem import Problem
-from vhi.stepping.state import State
-from vhi.stepping.weak_form import WeakForm
 
 
 def workload(problem: Problem, state: State, foundation: Foundation, drifts: bool = False) -> Workload:

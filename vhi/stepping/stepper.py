@@ -4,27 +4,27 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from vhi.errors import NotConverged
-from vhi.forms import rows
+from vhi.contact.foundation import Foundation
+from vhi.contact.nodal_laws import Contact
+from vhi.core.errors import NotConverged
+from vhi.core.parallel import collectively, largest
+from vhi.core.timing import phase
+from vhi.fem.boundaries import Boundaries
+from vhi.fem.forms import rows
+from vhi.fem.rigid import free_modes
+from vhi.fem.saved import Saved
+from vhi.fem.state import State
 from vhi.mesh.connected import piece_numbers
 from vhi.mesh.domain import Domain
-from vhi.parallel import collectively, largest
-from vhi.solvers.active_set import Iterate
-from vhi.solvers.contact import Contact
-from vhi.solvers.rigid import free_modes
+from vhi.physics.initial import set_initial_state
+from vhi.physics.loads import check_loads
+from vhi.physics.regions import Regions
+from vhi.physics.step import Step
+from vhi.physics.weak_form import WeakForm
+from vhi.problem.problem import Problem
+from vhi.solvers.nonsmooth.active_set import Iterate
 from vhi.solvers.snes import Counts
-from vhi.stepping.boundaries import Boundaries
-from vhi.stepping.foundation import Foundation
-from vhi.stepping.initial import set_initial_state
-from vhi.stepping.loads import check_loads
-from vhi.stepping.problem import Problem
-from vhi.stepping.regions import Regions
-from vhi.stepping.saved import Saved
 from vhi.stepping.solving import DamageSolver, mechanical_method, require_held
-from vhi.stepping.state import State
-from vhi.stepping.step import Step
-from vhi.stepping.weak_form import WeakForm
-from vhi.timing import phase
 
 
 @dataclass(frozen=True)

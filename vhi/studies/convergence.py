@@ -11,9 +11,9 @@ from mpi4py import MPI
 import numpy as np
 
 from vhi.case.case import Case
-from vhi.errors import InputError, NotConverged
+from vhi.core.errors import InputError, NotConverged
+from vhi.core.parallel import closing_on_error, on_root, total
 from vhi.mesh.sources import Box
-from vhi.parallel import closing_on_error, on_root, total
 from vhi.running.inputs import CaseLike, as_case, communicator
 from vhi.running.job import Job
 from vhi.running.signals import Interrupted, StopRequests

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vhi.results.style import own_style
+from vhi.results.figures.style import own_style
 from vhi.studies.report import Column, Report
 
 if TYPE_CHECKING:
-    from vhi.results.canvas import Picture
+    from vhi.results.figures.canvas import Picture
 
 ERRORS = {
     "displacement_h1": "displacement H1",
@@ -49,7 +49,7 @@ class Convergence(Report):
         """Each error against h, or against k if only that varies."""
         from matplotlib.ticker import NullFormatter
 
-        from vhi.results.canvas import COLOURS, GREY, graph, grid_shape, legend_below, new_picture
+        from vhi.results.figures.canvas import COLOURS, GREY, graph, grid_shape, legend_below, new_picture
 
         vary = self.settings["vary"]
         variable = "k" if vary == "k" else "h"

@@ -7,10 +7,10 @@ import dolfinx
 import numpy as np
 from dolfinx import geometry
 
-from vhi.forms import rows
+from vhi.core.parallel import total
+from vhi.fem.forms import rows
 from vhi.laws.elasticity import VOIGT
 from vhi.mesh.domain import Domain
-from vhi.parallel import total
 from vhi.running.march import March
 
 _POINTS_AT_ONCE = 50_000

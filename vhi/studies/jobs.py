@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from vhi.case.case import Case
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.mesh.sources import Box, MeshFile
-from vhi.results.files import check_format, damaged, read_text, remove, reporting, write_json, write_text
-from vhi.results.folder import SUMMARY
 from vhi.stepping.clock import time_levels
+from vhi.storage.files import check_format, damaged, read_text, remove, reporting, write_json, write_text
+from vhi.storage.folder import SUMMARY
 from vhi.studies.sizes import Sizes
 
 FORMAT = 1

@@ -8,9 +8,9 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from vhi.errors import InputError, NotConverged
-from vhi.results.files import read_text, reporting
+from vhi.core.errors import InputError, NotConverged
 from vhi.running.signals import StopRequests
+from vhi.storage.files import read_text, reporting
 from vhi.studies.jobs import command
 
 

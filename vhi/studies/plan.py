@@ -9,8 +9,8 @@ from mpi4py import MPI
 import numpy as np
 
 from vhi.case.case import Case
-from vhi.errors import InputError
-from vhi.memory import available_memory, require_room
+from vhi.core.errors import InputError
+from vhi.core.memory import available_memory, require_room
 from vhi.running.check import check
 from vhi.studies.convergence_report import ERRORS
 from vhi.studies.report import counts

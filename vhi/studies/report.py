@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from vhi.errors import InputError
-from vhi.results.files import reporting, write_json
-from vhi.results.folder import new_folder
-from vhi.results.tables import write_csv
+from vhi.core.errors import InputError
+from vhi.storage.files import reporting, write_json
+from vhi.storage.folder import new_folder
+from vhi.storage.tables import write_csv
 
 if TYPE_CHECKING:
-    from vhi.results.canvas import Picture
+    from vhi.results.figures.canvas import Picture
 
 FORMAT = 1
 NEW_FOLDER = Path("results")  # as the output, this very object asks for a new folder under it
@@ -69,7 +69,7 @@ class Report:
     def _save(self) -> None:
         if self.folder is None:
             return
-        from vhi.results.canvas import save
+        from vhi.results.figures.canvas import save
 
         table, record, picture = (self.folder / name for name in self.files())
         write_csv(table, {name: [row.get(name) for row in self.rows] for name in self.columns})

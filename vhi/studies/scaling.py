@@ -10,9 +10,10 @@ from tempfile import TemporaryDirectory
 from mpi4py import MPI
 
 from vhi.case.case import Case
-from vhi.errors import InputError, VhiError
-from vhi.results.files import remove
+from vhi.core.errors import InputError, VhiError
+from vhi.core.timing import PHASES
 from vhi.running.inputs import CaseLike, as_case
+from vhi.storage.files import remove
 from vhi.studies import jobs as files
 from vhi.studies.jobs import JOBS, RUNS, Job
 from vhi.studies.launch import cores, launch, local_launcher
@@ -20,7 +21,6 @@ from vhi.studies.report import Output, Row, claim_folder, counts
 from vhi.studies.scaling_report import Scaling
 from vhi.studies.sizes import Sizes
 from vhi.studies.slurm import SUBMIT, directives, require_plain_path, slurm_launcher, write_scripts
-from vhi.timing import PHASES
 
 MODES = ("strong", "weak", "both")
 

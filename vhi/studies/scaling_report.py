@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vhi.results.style import own_style
+from vhi.core.timing import PHASES
+from vhi.results.figures.style import own_style
 from vhi.studies.report import Report
-from vhi.timing import PHASES
 
 if TYPE_CHECKING:
-    from vhi.results.canvas import Picture
+    from vhi.results.figures.canvas import Picture
 
 _HEADINGS = {"strong": "strong scaling: one mesh", "weak": "weak scaling: the mesh grows with the ranks"}
 
@@ -46,7 +46,7 @@ class Scaling(Report):
     @own_style()
     def figure(self) -> "Picture":
         """For each mode: time by phase, efficiency, iterations and memory, against the ranks."""
-        from vhi.results.canvas import BLACK, COLOURS, GREY, graph, new_picture
+        from vhi.results.figures.canvas import BLACK, COLOURS, GREY, graph, new_picture
 
         parts = self._by_mode()
         picture = new_picture(13, 3 * len(parts) + 0.9, self.title)

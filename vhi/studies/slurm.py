@@ -7,8 +7,8 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from vhi.errors import InputError
-from vhi.results.files import write_text
+from vhi.core.errors import InputError
+from vhi.storage.files import write_text
 from vhi.studies.jobs import RUNS, Job, command
 from vhi.studies.launch import words
 

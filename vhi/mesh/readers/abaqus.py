@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.mesh.pieces import join_pieces
 from vhi.mesh.readers.abaqus_assembly import Assembly
 from vhi.mesh.readers.abaqus_keywords import Keyword, read_keywords

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.mesh.readers.abaqus_part import Members, Part
 from vhi.mesh.readers.labels import places
 from vhi.mesh.shapes import SIDE_SHAPES, SIDES, Piece, Tag, sides_of

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.mesh.readers.opening import read_lines
 
 FIELD = re.compile(r'(?:"[^"]*"|[^,])+')  # up to a comma that is not in quotes

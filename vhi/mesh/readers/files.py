@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.mesh.formats import file_faults, is_geometry
 from vhi.mesh.gmsh_files import mesh_geo, read_msh
 from vhi.mesh.readers.abaqus import read_inp

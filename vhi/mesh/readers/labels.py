@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 
 
 def places(labels: np.ndarray, wanted: np.ndarray, what: str) -> np.ndarray:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.mesh.pieces import join_pieces
 from vhi.mesh.readers.attributes import tagged
 from vhi.mesh.readers.opening import read_lines

@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 
 if TYPE_CHECKING:
     import h5py

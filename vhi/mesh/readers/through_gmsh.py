@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.mesh.gmsh_files import read_other
 from vhi.mesh.pieces import join_pieces
 from vhi.mesh.readers.opening import open_hdf5, read_lines

@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from vhi.errors import InputError
+from vhi.core.errors import InputError
 from vhi.mesh.pieces import join_pieces
 from vhi.mesh.readers.attributes import named_where_numbers_clash, tagged
 from vhi.mesh.readers.opening import open_hdf5

@@ -1,0 +1,1 @@
+"""Formulas in x, y, z and t."""

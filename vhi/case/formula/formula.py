@@ -1,0 +1,38 @@
+"""Formulas in x, y, z and t."""
+
+import numpy as np
+
+from vhi.case.formula.breakpoints import breakpoints
+from vhi.case.formula.parser import parse
+from vhi.case.formula.to_ufl import to_ufl
+from vhi.case.formula.tree import evaluate
+from vhi.core.errors import InputError
+from vhi.core.spelling import shown
+from vhi.core.values import Expr
+
+
+class ParsedFormula:
+    """A `vhi.core.values.Formula` read from text. Two are equal if their texts differ only in spelling."""
+
+    def __init__(self, text: str):
+        try:
+            self.root, self.text = parse(text)
+        except InputError as error:
+            raise InputError(f"cannot read {shown(text)}: {error}") from None
+        self.variables = self.root.variables
+        self.breakpoints = breakpoints(self.root)
+
+    def ufl(self, x: Expr, t: Expr) -> Expr:
+        return to_ufl(self.root, x, t)
+
+    def evaluate(self, points: np.ndarray, t: float | np.ndarray) -> np.ndarray:
+        return evaluate(self.root, points, t)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ParsedFormula) and self.text == other.text
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+    def __repr__(self) -> str:
+        return shown(self.text)

@@ -1,0 +1,1 @@
+"""The keys of a case, and the kinds of their values."""

@@ -1,0 +1,1 @@
+"""Reading and writing TOML as people save it."""

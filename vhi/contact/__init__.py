@@ -1,0 +1,1 @@
+"""Contact points, their normals, and the laws at them."""

@@ -1,0 +1,1 @@
+"""Errors, ranks, timing, memory and spelling: what every other package uses."""

@@ -1,0 +1,1 @@
+"""Finite element spaces and variables, compiling, assembly and evaluation at points."""

@@ -1,0 +1,169 @@
+"""The boundary entries of a problem on its mesh, and the conditions that fix unknowns."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+
+from vhi.core.errors import InputError
+from vhi.core.parallel import largest, total
+from vhi.core.values import Value
+from vhi.fem.sampling import Sampler, sampler
+from vhi.mesh.domain import Domain
+from vhi.problem.problem import Boundary, Entry, Problem
+
+
+class _Subdomains(list[tuple[int, np.ndarray]]):
+    """Lists of facets or vertices, by number. Unlike mesh tags, they may overlap."""
+
+    def ufl_id(self) -> int:
+        return id(self)
+
+
+def facet_measure(domain: Domain, parts: Sequence[np.ndarray]) -> ufl.Measure:
+    """ds, where ds(i) covers parts[i]."""
+    topology, kind = domain.mesh.topology, fem.IntegralType.exterior_facet
+    topology.create_connectivity(domain.dim - 1, domain.dim)
+    topology.create_connectivity(domain.dim, domain.dim - 1)
+    lists = [fem.compute_integration_domains(kind, topology, facets) for facets in parts]
+    return ufl.Measure("ds", domain=domain.mesh, subdomain_data=_Subdomains(enumerate(lists)))
+
+
+def vertex_measure(domain: Domain, parts: Sequence[np.ndarray]) -> ufl.Measure:
+    """dP, where dP(i) sums over the nodes parts[i], each on the rank that owns it."""
+    cell_nodes = domain.cell_nodes[: domain.owned_cells].ravel()
+    place = np.zeros(len(domain.points), np.int32)
+    place[cell_nodes] = np.arange(len(cell_nodes))
+    # DOLFINx takes a vertex as a cell and one of its corners.
+    pairs = [np.divmod(place[nodes[nodes < domain.owned_nodes]], domain.dim + 1) for nodes in parts]
+    lists = [np.column_stack(pair).ravel() for pair in pairs]
+    return ufl.Measure("dP", domain=domain.mesh, subdomain_data=_Subdomains(enumerate(lists)))
+
+
+class Prescribed:
+    """The fixed components of a nodal field and their values. Where two conditions meet, the later holds."""
+
+    def __init__(self, domain: Domain, width: int) -> None:
+        self._domain = domain
+        self.fixed = np.zeros((len(domain.points), width), bool)  # ghosts included
+        self._conditions: list[tuple[np.ndarray, int | slice, Sampler]] = []
+
+    @property
+    def free(self) -> np.ndarray:
+        return ~self.fixed[: self._domain.owned_nodes]
+
+    def add(self, key: str, nodes: np.ndarray, component: int | slice, value: Value) -> None:
+        self.fixed[nodes, component] = True
+        owned = nodes[nodes < self._domain.owned_nodes]
+        self._conditions.append((owned, component, sampler(key, value, self._domain, owned)))
+
+    def impose(self, values: np.ndarray, t: float, minus: np.ndarray | None = None) -> np.ndarray:
+        for nodes, component, sample in self._conditions:
+            values[nodes, component] = sample(t) - (0.0 if minus is None else minus[nodes, component])
+        return values
+
+
+class Boundaries:
+    """What the entries select and hold. Arrays have a row for each local node, ghosts included.
+
+    Attributes:
+        holder: for each component, the first of `Problem.entries` that fixes it, or -1.
+        by_supports: the components that a support fixes.
+        loaded: the nodes that share the force of a support.
+    """
+
+    def __init__(self, problem: Problem, domain: Domain) -> None:
+        self.entries, self._domain, self._end = problem.boundaries, domain, problem.time.end
+        selections = []
+        faults: list[str] = []
+        for select, part in [(domain.facets, e.part) for e in self.entries] + [
+            (domain.nodes, support.part) for support in problem.supports
+        ]:
+            try:
+                selections.append(select(part))
+            except InputError as error:
+                faults += error.args
+        if faults:
+            raise InputError(*faults)
+        self.facets, self.supported = selections[: len(self.entries)], selections[len(self.entries) :]
+        if faults := list(self._contradictions()):
+            raise InputError(*faults)
+        self.ds = facet_measure(domain, self.facets)
+        self.displacement, self.damage = Prescribed(domain, domain.dim), Prescribed(domain, 1)
+        self.by_supports = np.zeros_like(self.displacement.fixed)
+        self.holder = np.full(self.by_supports.shape, -1, np.int32)
+        self.loaded = np.zeros(len(domain.points), bool)
+        for index, (entry, facets) in enumerate(zip(self.entries, self.facets, strict=True)):
+            if _displacements(entry):
+                self._hold(index, entry, self._nodes(facets))
+            if entry.damage is not None:
+                self.damage.add(f"{entry.part.key}.damage", self._nodes(facets), 0, entry.damage)
+        for index, (support, nodes) in enumerate(zip(problem.supports, self.supported, strict=True)):
+            self._hold(len(self.entries) + index, support, nodes)
+            for _, component, _ in _displacements(support):
+                self.by_supports[nodes, component] = True
+            if support.force is not None:
+                self.loaded[nodes] = True
+
+    def _hold(self, index: int, entry: Entry, nodes: np.ndarray) -> None:
+        for key, component, value in _displacements(entry):
+            self.displacement.add(key, nodes, component, value)
+            earlier = self.holder[nodes, component]
+            self.holder[nodes, component] = np.where(earlier < 0, index, earlier)
+
+    def _nodes(self, facets: np.ndarray) -> np.ndarray:
+        """With those of other ranks' facets."""
+        marks = la.vector(self._domain.scalars.dofmap.index_map)
+        marks.array[self._domain.facet_nodes(facets)] = 1
+        marks.scatter_reverse(la.InsertMode.add)
+        marks.scatter_forward()
+        return np.flatnonzero(marks.array)
+
+    def _contradictions(self) -> Iterator[str]:
+        for (a, on_a), (b, on_b) in combinations(zip(self.entries, self.facets, strict=True), 2):
+            shared = on_a[np.isin(on_a, on_b, assume_unique=True, kind="table")] if len(on_b) else on_b
+            if count := total(self._domain.comm, len(shared)):
+                for clash in self._clashes(a, b, self._domain.facet_nodes(shared).ravel()):
+                    yield (
+                        f"{a.part.key} and {b.part.key}: contradict each other on {count} facets: {clash};"
+                        " narrow one of them with `where`"
+                    )
+
+    def _clashes(self, a: Boundary, b: Boundary, nodes: np.ndarray) -> Iterator[str]:
+        for law in ("normal", "friction"):
+            if getattr(a, law) is not None and getattr(b, law) is not None:
+                yield f"two {law} laws"
+        first, second = self._fixed_values(a, nodes), self._fixed_values(b, nodes)
+        for clamped, other in ((first, b), (second, a)):
+            if sum(name != "damage" for name in clamped) == self._domain.dim:
+                keys = ("traction", "pressure", "normal", "friction")
+                yield from (f"a displacement and `{key}`" for key in keys if getattr(other, key) is not None)
+        for name in sorted(first.keys() & second.keys()):
+            comm = self._domain.comm
+            if largest(comm, first[name] - second[name]) > 1e-12 * largest(comm, first[name]):
+                yield f"two different values of {name}"
+
+    def _fixed_values(self, entry: Boundary, nodes: np.ndarray) -> dict[str, np.ndarray]:
+        """Each component that the entry fixes, at a few times."""
+
+        def sampled(key: str, value: Value) -> np.ndarray:
+            sample = sampler(key, value, self._domain, nodes)
+            return np.stack([sample(share * self._end) for share in (0.13, 0.58, 1.0)], axis=-1)
+
+        values = {} if entry.damage is None else {"damage": sampled(f"{entry.part.key}.damage", entry.damage)}
+        for key, component, value in _displacements(entry):
+            found = sampled(key, value)
+            by_axis = (
+                {component: found} if isinstance(component, int) else dict(enumerate(found.swapaxes(0, 1)))
+            )
+            values |= {f"displacement_{'xyz'[axis]}": column for axis, column in by_axis.items()}
+        return values
+
+
+def _displacements(entry: Entry) -> list[tuple[str, int | slice, Value]]:
+    key = f"{entry.part.key}.displacement"
+    if entry.displacement is not None:
+        return [(key, slice(None), entry.displacement)]
+    return [(f"{key}_{'xyz'[axis]}", axis, value) for axis, value in entry.components.items()]

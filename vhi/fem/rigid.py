@@ -1,0 +1,172 @@
+"""Rigid motions, and the equations of force and moment that go with them.
+
+A stiff body may move far more than it deforms. Rounding in K x then exceeds its load, and the sum of the
+nodal forces means nothing. But stress does no work in a rigid motion, so the resultants are those of the
+weak form without its stress term, which has no such rounding.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+import ufl
+from ufl.algorithms.map_integrands import map_integrand_dags
+from ufl.corealg.multifunction import MultiFunction
+
+from vhi.core.parallel import largest, total
+from vhi.core.values import Expr
+
+# Stiffnesses of a rigid motion, over the diagonal of K. Rounding in K is a few times 1e-16.
+SOFT = 1e-12  # below this a factor of K is too inexact, and the motion is solved for apart
+SHIFT = 1e-13  # what is then added to K, so that the factor exists
+
+
+def rigid_modes(space: Any, chosen: np.ndarray | None = None) -> np.ndarray:
+    """The translations and rotations, each of size about 1: (modes, owned nodes, dim). For a scalar, 1.
+
+    With `chosen`, only those owned nodes move.
+    """
+    comm, index_map, dim = space.mesh.comm, space.dofmap.index_map, space.dofmap.index_map_bs
+    x = space.tabulate_dof_coordinates()[: index_map.size_local]
+    moves = np.ones(len(x), bool) if chosen is None else chosen
+    x = x - total(comm, x[moves].sum(axis=0)) / total(comm, moves.sum())
+    x /= largest(comm, x[moves])
+    planes = list(combinations(range(dim), 2))
+    modes = np.zeros((dim + len(planes), len(x), dim))
+    modes[:dim] = np.eye(dim)[:, None, :]
+    for rotation, (i, j) in zip(modes[dim:], planes, strict=True):
+        rotation[:, i], rotation[:, j] = -x[:, j], x[:, i]
+    return modes * moves[:, None]
+
+
+def free_modes(space: Any, pieces: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """The rigid motions of single pieces that no fixed component prevents: (modes, owned nodes, dim)."""
+    comm, found = space.mesh.comm, []
+    for piece in range(int(largest(comm, pieces)) + 1):
+        modes = rigid_modes(space, pieces == piece)
+        held = modes[:, ~free]
+        found.append(combined(null_combinations(products(comm, held, held), 1e-12), modes) * free)
+    return np.concatenate(found)
+
+
+def products(comm: MPI.Comm, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The inner product of each field in `left` with each in `right`, over all ranks."""
+    axes = list(range(1, left.ndim))
+    return total(comm, np.tensordot(left, right, axes=(axes, axes)))
+
+
+def combined(amounts: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """The sum of the fields times their amounts, or such a sum for each row of amounts."""
+    return np.tensordot(amounts, fields, axes=1)
+
+
+def null_combinations(gram: np.ndarray, threshold: float) -> np.ndarray:
+    """Orthonormal rows that span the eigenvectors whose values are at most the threshold."""
+    values, vectors = np.linalg.eigh(gram)
+    return vectors.T[values <= threshold]
+
+
+class _WithoutTestStrain(MultiFunction):
+    expr = MultiFunction.reuse_if_untouched
+
+    def sym(self, symmetric_part: Expr, operand: Expr) -> Expr:
+        if isinstance(operand, ufl.classes.Grad) and isinstance(operand.ufl_operands[0], ufl.Argument):
+            return ufl.zero(symmetric_part.ufl_shape)
+        return self.reuse_if_untouched(symmetric_part, operand)
+
+
+def without_stress_term(form: ufl.Form) -> ufl.Form:
+    """The terms of a residual that can do work in a rigid motion: inertia, loads and the like."""
+    return map_integrand_dags(_WithoutTestStrain(), form)
+
+
+@dataclass(frozen=True)
+class Floating:
+    """The r rigid motions N that displacement conditions leave free. Fields have shape (r, rows, dim).
+
+    Each moves one piece only. With D the diagonal of K, they are scaled so that N' D N = I.
+    """
+
+    comm: MPI.Comm
+    modes: np.ndarray  # N
+    spread: np.ndarray  # D N: nodal forces whose resultants are the unit vectors
+    inertia: np.ndarray  # K N, free of the rounding in K
+    unresisted: np.ndarray  # (any, r) orthonormal combinations for which K N = 0
+
+    @classmethod
+    def of(
+        cls,
+        comm: MPI.Comm,
+        modes: np.ndarray,
+        diagonal: np.ndarray,
+        inertia: np.ndarray,
+        rounding: np.ndarray,
+    ) -> "Floating":
+        """`inertia` is K times the modes, and `rounding` the force per displacement that it may be off by."""
+        # Each mode against its own rounding, since a light piece may lie beside a heavy one.
+        doubt = np.diag(products(comm, modes, rounding * modes))
+        size = np.sqrt(np.where(doubt > 0, doubt, 1.0))
+        unresisted = null_combinations(products(comm, modes, inertia) / np.outer(size, size), 1.0) / size
+        return cls.scaled(comm, modes, diagonal, inertia, unresisted)[0]
+
+    @classmethod
+    def scaled(
+        cls,
+        comm: MPI.Comm,
+        modes: np.ndarray,
+        diagonal: np.ndarray,
+        inertia: np.ndarray,
+        unresisted: np.ndarray,
+    ) -> tuple["Floating", np.ndarray]:
+        """From modes of any size; with the matrix that turns those into N."""
+        root = np.linalg.cholesky(products(comm, modes, diagonal * modes))  # it keeps the pieces apart
+        scaling = np.linalg.inv(root)
+        modes = combined(scaling, modes)
+        unresisted = np.linalg.qr((unresisted @ root).T)[0].T
+        return cls(comm, modes, diagonal * modes, combined(scaling, inertia), unresisted), scaling
+
+    @classmethod
+    def none(cls, comm: MPI.Comm, shape: tuple[int, ...]) -> "Floating":
+        empty = np.zeros((0, *shape))
+        return cls(comm, empty, empty, empty, np.zeros((0, 0)))
+
+    def __len__(self) -> int:
+        return len(self.modes)
+
+    def resultants(self, force: np.ndarray) -> np.ndarray:
+        """(r,): the work of nodal forces in each mode."""
+        return products(self.comm, self.modes, force[None])[:, 0]
+
+    def sizes(self, force: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """(r,): the resultants if no force at these rows cancelled another."""
+        return total(self.comm, np.linalg.norm(self.modes[:, rows], axis=2) @ np.linalg.norm(force, axis=1))
+
+    def with_resultants(self, force: np.ndarray, resultants: np.ndarray) -> np.ndarray:
+        """The forces, corrected where rounding arises so that they have these resultants."""
+        return force + combined(resultants - self.resultants(force), self.spread)
+
+    def stiffness(self) -> np.ndarray:
+        """(r, r): N' K N."""
+        return products(self.comm, self.modes, self.inertia)
+
+
+def solve_apart(
+    comm: MPI.Comm,
+    solve: Callable[[np.ndarray], np.ndarray],
+    rhs: np.ndarray,
+    modes: np.ndarray,
+    images: np.ndarray,
+) -> np.ndarray:
+    """The solution of A x = rhs for a symmetric A, where `solve` is right except along the modes.
+
+    `images` are A times the modes. This is deflation: the modes' amounts come from their own equations.
+    """
+    inverse = np.linalg.inv(products(comm, modes, images))
+    amounts = inverse @ products(comm, modes, rhs[None])[:, 0]
+    rest = solve(rhs - combined(amounts, images))
+    rest = rest - combined(inverse @ products(comm, images, rest[None])[:, 0], modes)
+    return rest + combined(amounts, modes)

@@ -1,0 +1,1 @@
+"""The weak form of a step, and the vocabulary in which a model writes it."""

@@ -1,0 +1,154 @@
+"""The cell terms that a model has asked for, and their names in a checkpoint."""
+
+import hashlib
+from collections.abc import Hashable
+
+import numpy as np
+import ufl
+from ufl import classes
+from ufl.algorithms import extract_coefficients
+from ufl.corealg.traversal import pre_traversal
+
+from vhi.core.errors import InputError
+from vhi.core.values import Expr
+from vhi.fem.saved import Saved
+from vhi.fem.state import State
+from vhi.physics.history import CellTerm, Flow, Memory, Variable
+from vhi.physics.regions import Regions
+
+_PREFIX = "history/"
+
+
+class Terms:
+    """Each term is made once, however often the model asks for it.
+
+    Attributes:
+        variables: the model's own, by name.
+        twins: in plane strain, the term that holds s33 I for each 2 x 2 term.
+    """
+
+    def __init__(self, state: State, regions: Regions) -> None:
+        self._state, self._regions = state, regions
+        self.variables: dict[str, Variable] = {}
+        self.twins: dict[CellTerm, CellTerm] = {}
+        self._flows: dict[Hashable, Flow] = {}
+        self._memories: dict[Hashable, Memory] = {}
+        self._uses: dict[Hashable, CellTerm | None] = {}
+
+    def all(self) -> list[CellTerm]:
+        """In an order in which each term follows those that it reads."""
+        used = [term for term in self._uses.values() if term is not None]
+        return list(dict.fromkeys([*used, *self._flows.values(), *self._memories.values()]))
+
+    def variable(self, name: str, shape: tuple[int, ...] | None) -> Variable:
+        if name not in self.variables:
+            dim = self._state.domain.dim
+            self.variables[name] = Variable(self._state, (dim, dim) if shape is None else tuple(shape))
+        return self.variables[name]
+
+    def flow(self, stress: Expr, strain: Expr, z: Expr) -> Flow:
+        if (key := (structure(stress), structure(strain), structure(z))) not in self._flows:
+            self._require_old("G", stress, strain)
+            self._flows[key] = Flow(self._state, self._regions, stress, strain, z)
+        return self._flows[key]
+
+    def memory(self, old_value: Expr) -> Memory:
+        if (key := structure(old_value)) not in self._memories:
+            self._require_old("memory", old_value)
+            self._memories[key] = Memory(self._state, self._regions, ufl.as_ufl(old_value))
+        return self._memories[key]
+
+    def note_use(self, written: Hashable, term: CellTerm | None) -> None:
+        """Format 1 numbered its arrays by the first use of each expression, as UFL compares them."""
+        self._uses.setdefault(written, term)
+
+    def save(self, saved: Saved) -> None:
+        for name, term in self._named().items():
+            if (values := term.saved()) is not None:
+                saved.cellwise[_PREFIX + name] = values
+
+    def restore(self, saved: Saved, times: list[float]) -> None:
+        """Refuse a checkpoint whose terms are not the model's."""
+        named = self._named()
+        stored = self._read_format_1(saved, named) if saved.format == 1 else _read_by_name(saved)
+        faults = [f"now has {name!r}, which is not stored" for name in named if name not in stored]
+        faults += [f"no longer has {name!r}" for name in stored if name not in named]
+        faults += [
+            f"has changed the shape of {name!r}"
+            for name, term in named.items()
+            if name in stored and not term.fits(stored[name])
+        ]
+        if faults:
+            raise InputError(
+                f"model: differs from that of the run being resumed: it {', and '.join(faults)}."
+                " Restore it, or start again with --overwrite"
+            )
+        for name, term in named.items():
+            term.restore(stored[name], times)
+
+    def _named(self) -> dict[str, CellTerm]:
+        """Several memory integrals have no names of their own, so their formulas tell them apart."""
+        named: dict[str, CellTerm] = {f"variable/{name}": term for name, term in self.variables.items()}
+        for memory in self._memories.values():
+            name = "memory" if len(self._memories) == 1 else f"memory/{self._digest(memory.source, named)}"
+            while name in named:
+                name += "'"
+            named[name] = memory
+        return named | {f"s33/{name}": self.twins[term] for name, term in named.items() if term in self.twins}
+
+    def _digest(self, formula: Expr, named: dict[str, CellTerm]) -> str:
+        names = {term.field: name for name, term in named.items()}
+        names |= {self._state.t: "t", self._state.k: "k"}
+        words = [
+            part if isinstance(part, str) else names.get(part, getattr(part, "name", ""))
+            for part in structure(formula)
+        ]
+        return hashlib.sha256(" ".join(words).encode()).hexdigest()[:8]
+
+    def _read_format_1(self, saved: Saved, named: dict[str, CellTerm]) -> dict[str, np.ndarray]:
+        """The arrays `history0`, `history1`, ... by name."""
+        found = {
+            term: saved.cellwise[f"history{number}"]
+            for number, term in enumerate(self._uses.values())
+            if f"history{number}" in saved.cellwise
+        }
+        for term, twin in self.twins.items():
+            if term in found and twin in found and found[term].shape == found[twin].shape:
+                # The twin of a strain was a copy of it, where it is now the strain's 33 component.
+                is_copy = (found[twin] == found[term]).all(axis=(-2, -1), keepdims=True)
+                found[twin] = np.where(is_copy, 0.0, found[twin])
+        return {name: found[term] for name, term in named.items() if term in found}
+
+    def _require_old(self, method: str, *arguments: Expr) -> None:
+        if any(self._state.increment in extract_coefficients(ufl.as_ufl(value)) for value in arguments):
+            raise InputError(
+                f"model: s.{method}(...) is explicit, so it takes old values; give it s.u_old, s.v_old or"
+                " s.old(name) instead of s.u or s.v"
+            )
+
+
+def _read_by_name(saved: Saved) -> dict[str, np.ndarray]:
+    return {
+        key.removeprefix(_PREFIX): rows for key, rows in saved.cellwise.items() if key.startswith(_PREFIX)
+    }
+
+
+def structure(formula: Expr) -> tuple[Hashable, ...]:
+    """A key that is equal for a formula written twice, though UFL gives each writing its own indices."""
+    indices: dict[classes.Index, int] = {}
+    parts: list[Hashable] = []
+    for node in pre_traversal(ufl.as_ufl(formula)):
+        if isinstance(node, classes.MultiIndex):
+            parts += [
+                f"i{indices.setdefault(index, len(indices))}"
+                if isinstance(index, classes.Index)
+                else str(index)
+                for index in node
+            ]
+        elif isinstance(node, classes.Coefficient | classes.Constant):
+            parts.append(node)
+        elif not isinstance(node, classes.Label):
+            parts.append(
+                f"{type(node).__name__}/{len(node.ufl_operands)}" if node.ufl_operands else str(node)
+            )
+    return tuple(parts)

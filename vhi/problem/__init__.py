@@ -1,0 +1,1 @@
+"""The checked problem as plain data, and what a model states."""

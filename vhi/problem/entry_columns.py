@@ -1,0 +1,19 @@
+"""The columns of the history that belong to one [[boundary]] or [[support]] entry."""
+
+from vhi.problem.problem import Boundary, Entry
+
+CONTACT_QUANTITIES = ("area", "stick_area", "peak_pressure")
+
+
+def resultant_components(dim: int) -> list[str]:
+    """Those of a force and its moment, in the order in which arrays hold them."""
+    turning = "z" if dim == 2 else "xyz"
+    return [f"force_{axis}" for axis in "xyz"[:dim]] + [f"moment_{axis}" for axis in turning]
+
+
+def entry_columns(entry: Entry, dim: int) -> dict[str, str]:
+    """The name of the column of each quantity that the entry reports."""
+    quantities = resultant_components(dim)
+    if isinstance(entry, Boundary) and (entry.normal is not None or entry.friction is not None):
+        quantities += CONTACT_QUANTITIES
+    return {quantity: f"{entry.name}_{quantity}" for quantity in quantities}

@@ -1,0 +1,48 @@
+"""Forces, energies and the other columns of the history, against time."""
+
+import re
+
+import numpy as np
+
+from vhi.results.figures.canvas import COLOURS, Area, graph, grid_shape
+from vhi.storage.tables import Table
+
+_PANELS = {
+    "force": r"(load|reaction|contact_force)_[xyz]",
+    "force by entry": r"(?!contact_force_.$).+_force_[xyz]",
+    "energy": r".*_(energy|work)",
+    "displacement": r"probe\d+_[xyz]",
+    "damage (1 = intact)": r"damage_min",
+    "nodes at the rigid limit": r"nodes_at_limit",
+    "error estimator": r"estimator_(space|time)",
+}
+_DASHES = {"_x": "--", "_y": "-", "_z": "-."}
+
+
+def _panels(history: Table) -> dict[str, list[str]]:
+    """The columns of each panel, without those that are only round-off beside the others."""
+    panels = {}
+    for label, pattern in _PANELS.items():
+        names = [name for name in history if re.fullmatch(pattern, name)]
+        sizes = [np.abs(np.nan_to_num(history[name])).max(initial=0) for name in names]
+        if shown := [name for name, size in zip(names, sizes, strict=True) if size > 1e-9 * max(sizes)]:
+            panels[label] = shown
+    return panels or {"energy": [name for name in history if name == "elastic_energy"]}
+
+
+def history_grid(history: Table) -> tuple[int, int]:
+    return grid_shape(len(_panels(history)))
+
+
+def draw_history(area: Area, history: Table) -> None:
+    shape, times = history_grid(history), history.get("time", np.zeros(0))
+    for number, (label, names) in enumerate(_panels(history).items()):
+        axes = graph(area, (*shape, number), "time", label)
+        quantities = list(dict.fromkeys(re.sub(r"_[xyz]$", "", name) for name in names))
+        for name in names:
+            colour = COLOURS[quantities.index(re.sub(r"_[xyz]$", "", name)) % len(COLOURS)]
+            style = "o" * (len(times) < 20) + _DASHES.get(name[-2:], "-")
+            axes.plot(times, history[name], style, color=colour, markersize=3, label=name.replace("_", " "))
+        if 0 < len(names) <= 12 and names != ["nodes_at_limit"]:
+            # Above the axes it covers no curve.
+            axes.legend(fontsize="small", frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))

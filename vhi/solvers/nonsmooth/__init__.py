@@ -1,0 +1,1 @@
+"""The iterations that impose contact laws and bounds."""

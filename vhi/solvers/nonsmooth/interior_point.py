@@ -1,0 +1,159 @@
+"""An interior-point method for laws that do not fall: Mehrotra's predictor and corrector.
+
+Active sets can move a contact front by one node per iteration, cycle, or lose hold of a body. Here every
+point feels its obstacle from the start, through a barrier that is then let down, and the number of
+iterations hardly depends on the mesh or the materials. Active sets finish, so that the laws hold exactly.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from vhi.contact.nodal_laws import Contact, Projection
+from vhi.contact.points import each_times
+from vhi.core.errors import NotConverged
+from vhi.core.parallel import largest, total
+from vhi.solvers.linear.system import Goal, System
+from vhi.solvers.nonsmooth.active_set import ActiveSet, Iterate, eliminate, prediction_steps
+from vhi.solvers.nonsmooth.rounded_laws import Change, RoundedLaws
+
+# These were chosen on the seeded survey in tests/survey.
+_MOST_ITERATIONS = 50
+_MARGIN = 3.0  # of the first slacks, over the positions and tractions expected
+_TO_BOUNDARY = 0.99  # the share of the way to the nearest bound that a step may go
+_FIRST_BLUR = 1e-3  # of the kinks, over the largest traction, at which active sets first try to finish
+_ACCURACY = 1e-6  # of the linear solves
+
+
+def interior_point(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
+    """Follow the central path, and let active sets try to finish each time it is 30 times sharper."""
+    wanted = _FIRST_BLUR
+    with np.errstate(all="ignore"):  # a load that nothing can carry drives the iterates to overflow
+        for iterate, blur in _central_path(system, contact, start.x, goal):
+            if blur <= wanted:
+                wanted = blur / 30
+                with suppress(NotConverged):
+                    return ActiveSet(system, contact, goal).solve(iterate, limit=6)
+    raise NotConverged("the interior-point iteration does not settle")
+
+
+@dataclass(frozen=True)
+class _Direction:
+    dx: np.ndarray
+    changes: list[Change]  # one for each part
+    room: float  # the share of it at which some pair reaches its bound
+
+
+def _central_path(
+    system: System, contact: Contact, x: np.ndarray, goal: Goal
+) -> Iterator[tuple[Iterate, float]]:
+    """The iterates, each with the traction over which its kinks are blurred, relative to the largest."""
+    comm, points = system.comm, contact.points
+    step = prediction_steps(contact, system.stiffness)
+    length, traction = _scales(system, contact, x, step)
+    compliance = points.compliance(system.stiffness)[:, 0]
+    laws = [RoundedLaws.centred(contact, part, compliance, length, traction) for part in contact.laws]
+    stiffest = largest(comm, 1 / step)
+    # If all contact is lost, the tractions vanish and the load must serve as their measure.
+    least_traction = 1e-3 * goal.force / total(comm, points.area.sum())
+    level, infeasible = 1.0, 1.0
+    for _ in range(_MOST_ITERATIONS):
+        newton = _Linearised(system, contact, laws, x)
+        predictor = newton.direction(0.0, [None] * len(laws))
+        reach = min(predictor.room, 1.0)
+        centring = np.clip(_mean_level(system, _moved(laws, predictor, reach)) / level, 0.1, 1) ** 3
+        # The predictor's error of second order counts as far as the predictor could go.
+        corrector = newton.direction(centring * level, [c.times(reach**0.5) for c in predictor.changes])
+        share = min(_TO_BOUNDARY * corrector.room, 1.0)
+        laws = _moved(laws, corrector, share)
+        x = x + share * corrector.dx
+        level = _mean_level(system, laws)
+        infeasible *= 1 - share
+        system.counts.nonlinear += 1
+        if not 0 < level < np.inf:
+            return
+        p = _by_point(laws, [law.traction() for law in laws])
+        blur = np.sqrt(level * length * traction * stiffest) / max(largest(comm, p), least_traction, 1e-300)
+        yield Iterate(x, p, points.local(x) + contact.offset), max(blur, 10 * infeasible)
+
+
+def _scales(system: System, contact: Contact, x: np.ndarray, step: np.ndarray) -> tuple[float, float]:
+    """A position and a traction that the solution is unlikely to exceed, from springs in place of the laws."""
+    springs = contact.acting() / step
+    q = contact.points.local(x) + contact.offset
+    tangent = springs[:, :, None] * np.eye(q.shape[1])
+    dx, dq = _newton_step(system, contact, x, contact.preload + springs * q, tangent, 0 * q)
+    system.counts.nonlinear += 1
+    length = largest(system.comm, q, q + dq, dx)
+    traction = max(largest(system.comm, springs * (q + dq)), 1e-9 * length * largest(system.comm, springs))
+    if not 0 < length < np.inf:
+        raise NotConverged("the step has no scale")
+    return _MARGIN * length, _MARGIN * traction
+
+
+class _Linearised:
+    """Newton's equations at one iterate."""
+
+    def __init__(self, system: System, contact: Contact, laws: list[RoundedLaws], x: np.ndarray) -> None:
+        self._system = system
+        self._contact = contact
+        self._laws = laws
+        self._x = x
+        self._q = contact.points.local(x) + contact.offset
+        self._p = _by_point(laws, [law.traction() for law in laws])
+        self._tangent = _by_point(laws, [law.tangent() for law in laws])
+
+    def direction(self, level: float, predicted: list[Change] | list[None]) -> _Direction:
+        """The step towards the point of the central path at this level."""
+
+        def changes(q: np.ndarray) -> list[Change]:
+            pairs = zip(self._laws, predicted, strict=True)
+            return [law.change(q[law.at], level, change) for law, change in pairs]
+
+        at_rest = zip(self._laws, changes(self._q), strict=True)
+        offset = _by_point(self._laws, [law.traction_change(change) for law, change in at_rest])
+        dx, dq = _newton_step(self._system, self._contact, self._x, self._p, self._tangent, offset)
+        found = changes(self._q + dq)
+        room = min(law.room(change) for law, change in zip(self._laws, found, strict=True))
+        return _Direction(dx, found, min(self._system.comm.allgather(room)))
+
+
+def _newton_step(
+    system: System, contact: Contact, x: np.ndarray, p: np.ndarray, tangent: np.ndarray, offset: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The changes of x and of the positions that balance the body, if dp = tangent dq + offset."""
+    points = contact.points
+    if total(system.comm, not (np.isfinite(tangent).all() and np.isfinite(offset).all())):
+        raise NotConverged("the interior-point iteration has diverged")
+    step = np.broadcast_to(points.compliance(system.stiffness), p.shape)
+    slope = np.linalg.inv(np.eye(p.shape[1]) + step[:, :, None] * tangent)
+    mismatch = each_times(slope, step * offset)
+    elimination, symmetric = eliminate(system, contact, Projection(0 * p, 0 * p, mismatch, slope, step))
+    force = system.residual(x)
+    force[points.nodes] += points.forces(p)
+    force *= system.free
+    rhs = elimination.right_hand_side(force)
+    dx = system.solve_floating(x, elimination.mobility, rhs, _ACCURACY, symmetric)
+    dp = elimination.traction_change(dx, force + system.times(dx))
+    # At a stiff point dq is known best from dp: the tangent would magnify the error of dx.
+    return dx, each_times(slope, points.local(dx) + step * dp) - mismatch
+
+
+def _moved(laws: list[RoundedLaws], direction: _Direction, share: float) -> list[RoundedLaws]:
+    return [law.moved(change, share) for law, change in zip(laws, direction.changes, strict=True)]
+
+
+def _mean_level(system: System, laws: list[RoundedLaws]) -> float:
+    levels = np.concatenate([law.levels() for law in laws])
+    level_sum, count = total(system.comm, np.array([levels.sum(), len(levels)]))
+    return level_sum / count if count else 0.0
+
+
+def _by_point(laws: list[RoundedLaws], arrays: list[np.ndarray]) -> np.ndarray:
+    """The parts' arrays as one, with a row for each contact point."""
+    whole = np.empty((sum(map(len, arrays)), *arrays[0].shape[1:]))
+    for law, array in zip(laws, arrays, strict=True):
+        whole[law.at] = array
+    return whole

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from result_samples import in_memory, summary, write_run
+from result_samples import TITLE, in_memory, summary, write_run
 
 from vhi.core.errors import InputError
 from vhi.results.result import Result

@@ -1,5 +1,23 @@
 """The failures that a user can act on. Each ends a command with a short message and its own status."""
 
+from typing import Self
+
+
+class Fault(str):
+    """The message "key: problem" of one fault in a case, which keeps its parts for code that sorts faults."""
+
+    key: str
+    problem: str  # the cause, and the fix
+
+    def __new__(cls, key: str, problem: str) -> Self:
+        fault = super().__new__(cls, f"{key}: {problem}")
+        fault.key = key
+        fault.problem = problem
+        return fault
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.key, self.problem
+
 
 class VhiError(Exception):
     """Base of the errors below. Under MPI it is raised on every rank at once."""

@@ -5,9 +5,9 @@
 The damage is taken at the old time, and so is u in the elastic term if the case lags it.
 """
 
-from ufl import Form, dx, inner
+from ufl import Form, inner
 
-from vhi import Expr, Model, Step, main, strain
+from vhi import Expr, Model, Step, main
 
 
 class DynamicKelvinVoigt(Model):
@@ -16,12 +16,12 @@ class DynamicKelvinVoigt(Model):
     paper_estimators = "fernandez_santamarina"
 
     def stress(self, s: Step) -> Expr:
-        return s.A(strain(s.v)) + s.z_old * s.T(s.B(strain(s.u_elastic)))
+        return s.A(s.strain(s.v)) + s.z_old * s.T(s.B(s.strain(s.u_elastic)))
 
     def residual(self, s: Step) -> Form:
-        inertia = inner(s.rho * (s.v - s.v_old) / s.k, s.w) * dx
-        motion = inertia + inner(self.stress(s), strain(s.w)) * dx + s.contact() - s.loads()
-        return motion + s.damage(strain(s.u_old))
+        inertia = inner(s.rho * (s.v - s.v_old) / s.k, s.w) * s.dx
+        motion = inertia + inner(self.stress(s), s.strain(s.w)) * s.dx + s.contact() - s.loads()
+        return motion + s.damage(s.strain(s.u_old))
 
 
 if __name__ == "__main__":

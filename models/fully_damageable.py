@@ -5,9 +5,9 @@
 The viscous term takes the new damage; the elastic term and the pressure take the old.
 """
 
-from ufl import Form, dx, inner
+from ufl import Form, inner
 
-from vhi import Expr, Model, Step, main, strain
+from vhi import Expr, Model, Step, main
 
 
 class FullyDamageable(Model):
@@ -15,12 +15,12 @@ class FullyDamageable(Model):
     accepts = ("truncation", "lagged elasticity")
 
     def stress(self, s: Step) -> Expr:
-        return s.z * s.A(strain(s.v)) + s.z_old * s.T(s.B(strain(s.u_elastic)))
+        return s.z * s.A(s.strain(s.v)) + s.z_old * s.T(s.B(s.strain(s.u_elastic)))
 
     def residual(self, s: Step) -> Form:
-        inertia = inner(s.rho * (s.v - s.v_old) / s.k, s.w) * dx
-        motion = inertia + inner(self.stress(s), strain(s.w)) * dx + s.contact(damaged=True) - s.loads()
-        return motion + s.damage(strain(s.u_old))
+        inertia = inner(s.rho * (s.v - s.v_old) / s.k, s.w) * s.dx
+        motion = inertia + inner(self.stress(s), s.strain(s.w)) * s.dx + s.contact(damaged=True) - s.loads()
+        return motion + s.damage(s.strain(s.u_old))
 
 
 if __name__ == "__main__":

@@ -5,9 +5,9 @@
 The damage is taken at the old time, and so is u in the elastic term if the case lags it.
 """
 
-from ufl import Form, dx, inner
+from ufl import Form, inner
 
-from vhi import Expr, Model, Step, main, strain
+from vhi import Expr, Model, Step, main
 
 
 class KelvinVoigt(Model):
@@ -15,11 +15,11 @@ class KelvinVoigt(Model):
     accepts = ("truncation", "lagged elasticity")
 
     def stress(self, s: Step) -> Expr:
-        return s.A(strain(s.v)) + s.z_old * s.T(s.B(strain(s.u_elastic)))
+        return s.A(s.strain(s.v)) + s.z_old * s.T(s.B(s.strain(s.u_elastic)))
 
     def residual(self, s: Step) -> Form:
-        equilibrium = inner(self.stress(s), strain(s.w)) * dx + s.contact() - s.loads()
-        return equilibrium + s.damage(strain(s.u_old))
+        equilibrium = inner(self.stress(s), s.strain(s.w)) * s.dx + s.contact() - s.loads()
+        return equilibrium + s.damage(s.strain(s.u_old))
 
 
 if __name__ == "__main__":

@@ -5,9 +5,9 @@
 The integral takes the left rectangle rule, and u_0 solves the problem at t = 0.
 """
 
-from ufl import Form, dx, inner
+from ufl import Form, inner
 
-from vhi import Expr, Model, Step, main, strain
+from vhi import Expr, Model, Step, main
 
 
 class LongMemory(Model):
@@ -16,11 +16,11 @@ class LongMemory(Model):
     starts_in_equilibrium = True
 
     def stress(self, s: Step) -> Expr:
-        return s.B(strain(s.u)) + s.memory(s.z_old * s.T(s.B(strain(s.u_old))))
+        return s.B(s.strain(s.u)) + s.memory(s.z_old * s.T(s.B(s.strain(s.u_old))))
 
     def residual(self, s: Step) -> Form:
-        equilibrium = inner(self.stress(s), strain(s.w)) * dx + s.contact() - s.loads()
-        return equilibrium + s.damage(strain(s.u_old))
+        equilibrium = inner(self.stress(s), s.strain(s.w)) * s.dx + s.contact() - s.loads()
+        return equilibrium + s.damage(s.strain(s.u_old))
 
 
 if __name__ == "__main__":

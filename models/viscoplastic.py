@@ -5,9 +5,9 @@
 The flow G is taken at the old time.
 """
 
-from ufl import Form, dx, inner
+from ufl import Form, inner
 
-from vhi import Expr, Model, Step, main, strain
+from vhi import Expr, Model, Step, main
 
 
 class Viscoplastic(Model):
@@ -17,11 +17,11 @@ class Viscoplastic(Model):
 
     def stress(self, s: Step) -> Expr:
         old = s.old("stress")
-        return old + s.B(strain(s.u - s.u_old)) + s.k * s.G(old, strain(s.u_old), s.z_old)
+        return old + s.B(s.strain(s.u - s.u_old)) + s.k * s.G(old, s.strain(s.u_old), s.z_old)
 
     def residual(self, s: Step) -> Form:
-        equilibrium = inner(self.stress(s), strain(s.w)) * dx + s.contact() - s.loads()
-        return equilibrium + s.damage(strain(s.u_old))
+        equilibrium = inner(self.stress(s), s.strain(s.w)) * s.dx + s.contact() - s.loads()
+        return equilibrium + s.damage(s.strain(s.u_old))
 
     def update(self, s: Step) -> dict[str, Expr]:
         return {"stress": self.stress(s)}

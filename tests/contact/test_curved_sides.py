@@ -111,12 +111,13 @@ from vhi.mesh.selector import Selector
 from vhi.mesh.sources import MeshFile
 from vhi.contact.directions import Direction
 from vhi.contact.surface import Surface
+from vhi.fem.discretisation import Discretisation
 for file in sys.argv[2:]:
     domain = build_domain(MeshFile(file, refine=1), MPI.COMM_WORLD)
     tip = domain.facets(Selector("tip", where=lambda points, _: points[:, 0] > 1.2))
     spot = domain.facets(Selector("spot", where=lambda points, _: points[:, 0] < -1.3))
     free = np.ones((domain.owned_nodes, 3), bool)
-    surface = Surface(domain, {0: tip, 1: spot}, {1: Direction("spot", lambda x, t: x)}, free)
+    surface = Surface(Discretisation(domain), {0: tip, 1: spot}, {1: Direction("spot", lambda x, t: x)}, free)
     table = domain.gather_nodal(surface.by_node(np.c_[surface.points.frame[:, 0], surface.normal_error]))
     if table is not None:
         np.save(file + sys.argv[1], table)

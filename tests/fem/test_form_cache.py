@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+import numpy as np
 import processes
 import pytest
 import ufl
@@ -16,6 +17,7 @@ import vhi
 from vhi.fem import form_cache
 from vhi.fem.forms import cell_values, integral
 
+CENTROID = np.full((1, 2), 1 / 3)
 AREA = """if True:
     import fcntl, vhi, dolfinx, ufl
     from mpi4py import MPI
@@ -45,11 +47,11 @@ def test_a_warm_cache_is_only_read(cache, monkeypatch):
 
     square = mesh.create_unit_square(MPI.COMM_SELF, 1, 1)
     height = ufl.SpatialCoordinate(square)[1]
-    assert area() == pytest.approx(3) and cell_values(height, square)().sum() == pytest.approx(1)
+    assert area() == pytest.approx(3) and cell_values(height, square, CENTROID)().sum() == pytest.approx(1)
     before = contents(cache), cache.stat().st_mtime_ns
     assert sorted(path.suffix for path in cache.iterdir()) == [".c", ".c", ".cached", ".cached", ".so", ".so"]
     monkeypatch.setattr(form_cache, "TemporaryDirectory", refuse)  # permissions do not bind root
-    assert area() == pytest.approx(3) and cell_values(height, square)().sum() == pytest.approx(1)
+    assert area() == pytest.approx(3) and cell_values(height, square, CENTROID)().sum() == pytest.approx(1)
     assert (contents(cache), cache.stat().st_mtime_ns) == before
     with pytest.raises(vhi.OutputError, match=r"Read-only.*XDG_CACHE_HOME"):
         integral(height * ufl.dx, square)

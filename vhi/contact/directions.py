@@ -11,9 +11,9 @@ from ufl.algorithms.analysis import extract_constants
 from vhi.core.errors import InputError
 from vhi.core.parallel import collectively, largest
 from vhi.core.values import Values, as_ufl
+from vhi.fem.discretisation import Discretisation
 from vhi.fem.sampling import sampler
 from vhi.laws.normal import STEADY_DIRECTION
-from vhi.mesh.domain import Domain
 
 VANISHING = 1e-12  # of its greatest length on the part: below that, a direction is rounding alone
 
@@ -33,19 +33,21 @@ class Direction:
             return vector / np.linalg.norm(vector)
         return None
 
-    def at(self, domain: Domain, nodes: np.ndarray) -> np.ndarray:
+    def at(self, discretisation: Discretisation, nodes: np.ndarray) -> np.ndarray:
         """(nodes, dim): the unit vectors at these nodes. It is collective."""
         if self.constant is not None:
             return np.tile(self.constant, (len(nodes), 1))
-        t = ufl.Constant(domain.mesh)
-        if t in extract_constants(as_ufl(self.value, ufl.SpatialCoordinate(domain.mesh), t)):
+        t = ufl.Constant(discretisation.mesh)
+        if t in extract_constants(as_ufl(self.value, ufl.SpatialCoordinate(discretisation.mesh), t)):
             raise InputError(f"{self.key}.{STEADY_DIRECTION}")
-        vectors = sampler(f"{self.key}.direction", self.value, domain, nodes)(0.0)
+        vectors = sampler(f"{self.key}.direction", self.value, discretisation, nodes)(0.0)
         lengths = np.linalg.norm(vectors, axis=1)
-        vanishes = lengths <= VANISHING * largest(domain.comm, lengths)
-        with collectively(domain.comm):
+        vanishes = lengths <= VANISHING * largest(discretisation.comm, lengths)
+        with collectively(discretisation.comm):
             if vanishes.any():
-                where = ", ".join(f"{x:g}" for x in domain.points[nodes[vanishes][0], : domain.dim])
+                where = ", ".join(
+                    f"{x:g}" for x in discretisation.points[nodes[vanishes][0], : discretisation.dim]
+                )
                 raise InputError(
                     f"{self.key}.direction: is the zero vector at ({where}); it must point towards the"
                     " obstacle at every node of the part"

@@ -4,13 +4,22 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, Protocol, cast
 
 from mpi4py import MPI
 
 import numpy as np
 
 from vhi.core.errors import VhiError
+
+type Summable = Any  # a number, or an array of numbers
+
+
+class Closable(Protocol):
+    """Something that holds a resource until it is closed."""
+
+    def close(self) -> None:
+        """Release it."""
 
 
 @contextmanager
@@ -36,9 +45,9 @@ def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
     return shared(comm, result)
 
 
-def shared(comm: MPI.Comm, value: Any) -> Any:
+def shared[T](comm: MPI.Comm, value: T | None) -> T:
     """Rank 0's value."""
-    return value if comm.size == 1 else comm.bcast(value)
+    return cast(T, value if comm.size == 1 else comm.bcast(value))
 
 
 def met_by_all(error: BaseException, comm: MPI.Comm) -> bool:
@@ -47,7 +56,7 @@ def met_by_all(error: BaseException, comm: MPI.Comm) -> bool:
 
 
 @contextmanager
-def closing_on_error(thing: Any, comm: MPI.Comm) -> Iterator[None]:
+def closing_on_error(thing: Closable, comm: MPI.Comm) -> Iterator[None]:
     """Closing is collective: after an error on this rank alone it would wait for the others for ever."""
     try:
         yield
@@ -58,14 +67,14 @@ def closing_on_error(thing: Any, comm: MPI.Comm) -> Iterator[None]:
 
 
 @contextmanager
-def closing_together(thing: Any, comm: MPI.Comm) -> Iterator[Any]:
+def closing_together[T: Closable](thing: T, comm: MPI.Comm) -> Iterator[T]:
     """`contextlib.closing` for what all ranks must close at once."""
     with closing_on_error(thing, comm):
         yield thing
     thing.close()
 
 
-def total(comm: MPI.Comm, local: Any) -> Any:
+def total(comm: MPI.Comm, local: Summable) -> Summable:
     """The sum over all ranks of a number or an array."""
     return local if comm.size == 1 else comm.allreduce(local)
 

@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 
 type Expr = Any  # a UFL expression, or a number where one is allowed
+type Json = Any  # a number, a string, None, or a list or dict of these
 
 
 @runtime_checkable

@@ -4,13 +4,13 @@ import numpy as np
 import ufl
 
 from vhi.core.parallel import total
-from vhi.core.tensors import clip, strain
+from vhi.core.tensors import clip
 from vhi.core.values import Expr
 from vhi.estimators.fields import StressField, at_most, square
 from vhi.estimators.point_forces import point_force_weight
 from vhi.fem.forms import integral
+from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.stepping.measures import Level
-from vhi.stepping.stepper import Stepper
 
 
 class Energy:
@@ -20,34 +20,36 @@ class Energy:
     sees a body that creeps as well as one that relaxes.
     """
 
-    def __init__(self, stepper: Stepper, volumes: np.ndarray) -> None:
-        self._stepper, step, state, mesh = stepper, stepper.step, stepper.state, stepper.domain.mesh
-        self.stress, self._old_stress = StressField(state), StressField(state)
-        self.volume = float(total(stepper.comm, volumes.sum()))
-        self.weight = point_force_weight(stepper)
-        dim, soundness = stepper.domain.dim, clip(step.z, step.floor, 1)
-        self.modulus = soundness * stepper.regions.piecewise(
+    def __init__(self, discrete: DiscreteProblem, volumes: np.ndarray) -> None:
+        self._discrete = discrete
+        step, state, mesh = discrete.step, discrete.state, discrete.domain.mesh
+        self.stress = StressField(discrete.discretisation)
+        self._old_stress = StressField(discrete.discretisation)
+        self.volume = float(total(discrete.comm, volumes.sum()))
+        self.weight = point_force_weight(discrete)
+        dim, soundness = discrete.domain.dim, clip(step.z, step.floor, 1)
+        self.modulus = soundness * discrete.regions.piecewise(
             "elasticity", lambda B: float(B.mandel(dim).max())
         )
 
         def squared(u: Expr, stress: Expr, v: Expr) -> ufl.Form:
-            compliant = stepper.regions.piecewise("elasticity", lambda B: B.inverse(dim)(stress))
+            compliant = discrete.regions.piecewise("elasticity", lambda B: B.inverse(dim)(stress))
             elastic = (
-                soundness * ufl.inner(step.B(strain(u)), strain(u)) + ufl.inner(compliant, stress) / soundness
+                soundness * ufl.inner(step.B(step.strain(u)), step.strain(u))
+                + ufl.inner(compliant, stress) / soundness
             )
-            kinetic = step.rho * square(v) if stepper.problem.material.density else 0
-            return at_most(ufl.dx(mesh), self.weight * (elastic / 2 + kinetic))
+            kinetic = step.rho * square(v) if discrete.problem.material.density else 0
+            return at_most(discrete.step.dx, self.weight * (elastic / 2 + kinetic))
 
         self._norm = integral(squared(step.u, self.stress.ufl, step.v), mesh)
         change = squared(state.increment, self.stress.ufl - self._old_stress.ufl, step.v - step.v_old)
         self._change = integral(change, mesh)
-        self._damage = integral(
-            (state.z - state.z_old) ** 2 * ufl.dx if state.damaged else ufl.Form([]), mesh
-        )
+        z = state.damage
+        self._damage = integral((z.field - z.old_field) ** 2 * step.dx if z else ufl.Form([]), mesh)
 
     def measure(self, level: Level, old: Level) -> tuple[float, float]:
         """The norm of the new state, and of its change. Damage counts by the mean energy density."""
-        material = self._stepper.problem.material
+        material = self._discrete.problem.material
         # Without inertia a viscous body has no initial velocity, and so no initial stress to compare with.
         unknown = old.row["step"] == 0 and material.viscosity and not material.density
         self.stress.set(level)

@@ -1,15 +1,14 @@
 """True errors against a known solution."""
 
 import numpy as np
-import ufl
 
 from vhi.core.errors import InputError
 from vhi.core.values import as_ufl
 from vhi.estimators.fields import StressField, at_most, h1_square, square
 from vhi.estimators.record import Record
 from vhi.fem.forms import integral
+from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.stepping.measures import Level
-from vhi.stepping.stepper import Stepper
 
 
 class TrueErrors(Record):
@@ -17,20 +16,20 @@ class TrueErrors(Record):
 
     section = "error"
 
-    def __init__(self, stepper: Stepper) -> None:
+    def __init__(self, discrete: DiscreteProblem) -> None:
         super().__init__()
-        problem, step, state, mesh = stepper.problem, stepper.step, stepper.state, stepper.domain.mesh
-        self._stress = StressField(state)
+        problem, step, mesh = discrete.problem, discrete.step, discrete.domain.mesh
+        self._stress = StressField(discrete.discretisation)
         computed = {"displacement_h1": step.u, "stress_l2": self._stress.ufl, "velocity_l2": step.v}
-        if state.damaged:
-            computed["damage_l2"] = state.z
+        for equation in discrete.form.equations:
+            computed[f"{equation.variable.name}_l2"] = equation.variable.field
         self._errors = {}
         for name, field in computed.items():
-            key, norm = name.split("_")
+            key, norm = name.rsplit("_", 1)
             if (exact := getattr(problem.exact, key)) is not None:
                 error = field - as_ufl(exact, step.x, step.t)
                 density = h1_square(error) if norm == "h1" else square(error)
-                self._errors[name] = integral(at_most(ufl.dx(mesh), density, degree=6), mesh)
+                self._errors[name] = integral(at_most(discrete.step.dx, density, degree=6), mesh)
         # Without inertia the scheme has no velocity at t = 0, unless the case gives one.
         self._undefined_at_start = set()
         if not problem.material.density and problem.initial.velocity is None:
@@ -42,7 +41,7 @@ class TrueErrors(Record):
             if old is None and name in self._undefined_at_start:
                 continue
             if not np.isfinite(value := squared()):
-                key = name.split("_")[0]
+                key = name.rsplit("_", 1)[0]
                 raise InputError(
                     f"exact.{key}: is not finite at t = {level.row['time']:g}; correct the formula"
                 )

@@ -1,15 +1,16 @@
 """The pieces that estimators are written with."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import ufl
 from dolfinx import fem, la
+from dolfinx.mesh import Mesh
 
 from vhi.core.values import Expr
-from vhi.fem.forms import compile_form, get_cells, polynomial_degree, set_cells
-from vhi.fem.state import State
+from vhi.fem.arrays import get_cells, set_cells
+from vhi.fem.discretisation import Discretisation
+from vhi.fem.forms import compile_form, polynomial_degree
 from vhi.laws.elasticity import VOIGT, from_voigt
 from vhi.stepping.measures import Level
 
@@ -17,18 +18,19 @@ from vhi.stepping.measures import Level
 class StressField:
     """A level's stress as a field, so that facet terms need not evaluate the model on both sides."""
 
-    def __init__(self, state: State) -> None:
-        dim = state.domain.dim
-        self._field = state.cell_field((len(VOIGT[dim]),))
+    def __init__(self, discretisation: Discretisation) -> None:
+        dim = discretisation.domain.dim
+        self._field = discretisation.quadrature_field((len(VOIGT[dim]),))
         self.ufl = from_voigt(self._field, dim)
 
     def set(self, level: Level) -> None:
+        """Hold this level's stress."""
         set_cells(self._field, level.stress[:, : self._field.ufl_shape[0]])
 
 
-def per_cell(state: State, form: Callable[[Expr], ufl.Form]) -> Callable[[], np.ndarray]:
+def per_cell(discretisation: Discretisation, form: Callable[[Expr], ufl.Form]) -> Callable[[], np.ndarray]:
     """The values in the owned cells of a form, which is given each cell's indicator function."""
-    values, domain = state.cell_field(), state.domain
+    values, domain = discretisation.cell_field(), discretisation.domain
     written = form(ufl.TestFunction(values.function_space))
     if written.empty():
         return lambda: np.zeros(domain.owned_cells)
@@ -44,10 +46,12 @@ def per_cell(state: State, form: Callable[[Expr], ufl.Form]) -> Callable[[], np.
 
 
 def square(value: Expr) -> Expr:
+    """The square of a scalar, or of a tensor's Euclidean norm."""
     return ufl.inner(value, value)
 
 
 def h1_square(value: Expr) -> Expr:
+    """The integrand of the squared H1 norm."""
     return square(value) + square(ufl.grad(value))
 
 
@@ -58,7 +62,7 @@ def at_most(measure: ufl.Measure, integrand: Expr, degree: int = 4) -> ufl.Form:
     return integrand * measure(degree=min(degree, polynomial_degree(integrand)))
 
 
-def multiplier(integrands: list[Expr], test: Expr, mesh: Any) -> Expr:
+def multiplier(integrands: list[Expr], test: Expr, mesh: Mesh) -> Expr:
     """What multiplies the test function itself, and not its gradient, in these integrands."""
     whole = sum(integrands, ufl.as_ufl(0))
     if not test.ufl_shape:

@@ -10,45 +10,48 @@ from vhi.estimators.record import Record
 from vhi.fem.bulk import Bulk
 from vhi.fem.forms import integral
 from vhi.fem.saved import Saved
-from vhi.physics.projection import Projection
+from vhi.physics.discrete_problem import DiscreteProblem
+from vhi.physics.projection import L2Projection
 from vhi.stepping.measures import Level
-from vhi.stepping.stepper import Stepper
 
 
 class _Published(Record):
     section = "paper_estimators"
 
-    def __init__(self, stepper: Stepper) -> None:
+    def __init__(self, discrete: DiscreteProblem) -> None:
         super().__init__()
-        self._stepper, self._mesh, step = stepper, stepper.domain.mesh, stepper.step
-        self._stress, force = StressField(stepper.state), stepper.problem.body_force
+        self._discrete = discrete
+        self._mesh = discrete.domain.mesh
+        step = discrete.step
+        self._stress = StressField(discrete.discretisation)
+        force = discrete.problem.body_force
         self._h, self._size, self._nu = (
             of(self._mesh) for of in (ufl.CellDiameter, ufl.FacetArea, ufl.FacetNormal)
         )
         self._jump = square(ufl.jump(self._stress.ufl, self._nu))
-        self._force = ufl.zero(stepper.domain.dim) if force is None else as_ufl(force, step.x, step.t)
+        self._force = ufl.zero(discrete.domain.dim) if force is None else as_ufl(force, step.x, step.t)
 
 
 class Fernandez(_Published):
     """The viscoplastic paper's (25) to (28). (28) is left out for a law that is not a function of u.nu."""
 
-    def __init__(self, stepper: Stepper) -> None:
-        super().__init__(stepper)
-        self._old_stress = StressField(stepper.state)
-        dx, stress, nu = ufl.dx(self._mesh), self._stress.ufl, self._nu
-        changes = [square(stress - self._old_stress.ufl) * dx, h1_square(stepper.state.increment) * dx]
+    def __init__(self, discrete: DiscreteProblem) -> None:
+        super().__init__(discrete)
+        self._old_stress = StressField(discrete.discretisation)
+        dx, stress, nu = self._discrete.step.dx, self._stress.ufl, self._nu
+        changes = [square(stress - self._old_stress.ufl) * dx, h1_square(discrete.state.increment) * dx]
         terms = {
             "eta1": changes,
             "eta2": [at_most(dx, self._h**2 * square(self._force), degree=6)],
             "eta3": [2 * self._size("+") * self._jump * ufl.dS],  # each facet counts from both its cells
         }
-        laws = {part: normal for part, (normal, _) in stepper.foundation.laws.items()}
+        laws = {part: normal for part, (normal, _) in discrete.foundation.laws.items()}
         if not any(law.upper < np.inf or law.curve.jumps() or law.of_velocity for law in laws.values()):
-            step, normal_stress = stepper.step, ufl.dot(stress * nu, nu)
+            step, normal_stress = discrete.step, ufl.dot(stress * nu, nu)
             shear, pressure = ufl.Form([]), ufl.Form([])
             for part, law in laws.items():
                 # So high a degree resolves a kink of the law inside a facet to five digits.
-                ds = step.ds(part, degree=60 if stepper.domain.dim == 2 else 20)
+                ds = step.ds(part, degree=60 if discrete.domain.dim == 2 else 20)
                 r = ufl.dot(step.u, nu) - as_ufl(law.gap, step.x, step.t)
                 p = law.curve.ufl(r) - as_ufl(law.stress, step.x, step.t)
                 shear += self._size * square(stress * nu - normal_stress * nu) * step.ds(part)
@@ -70,33 +73,38 @@ class Fernandez(_Published):
 class FernandezSantamarina(_Published):
     """The dynamic paper's (3.4), (3.5) and (3.7)."""
 
-    def __init__(self, stepper: Stepper) -> None:
-        super().__init__(stepper)
-        state, step, dx = stepper.state, stepper.step, ufl.dx(self._mesh)
-        self._projection = Projection(state.vectors, self._force, stepper.boundaries.displacement.free)
-        residual = self._projection.field - step.rho * (step.v - step.v_old) / step.k
-        self._cell_terms = per_cell(state, lambda cell: self._h**2 * square(residual) * cell * dx)
+    def __init__(self, discrete: DiscreteProblem) -> None:
+        super().__init__(discrete)
+        state, step, dx = discrete.state, discrete.step, self._discrete.step.dx
+        self._projection = L2Projection(
+            discrete.discretisation, self._force, discrete.boundaries.displacement.free
+        )
+        residual = self._projection.field - step.rho * state.rate(step.v - step.v_old)
+        self._cell_terms = per_cell(
+            discrete.discretisation, lambda cell: self._h**2 * square(residual) * cell * dx
+        )
 
         def facet_terms(cell: Expr) -> ufl.Form:  # |E|^(1/2) times the L2 norm of a constant jump
             return ufl.sqrt(self._jump) * 2 * ufl.avg(cell) * ufl.dS(degree=1)
 
-        self._facet_terms = per_cell(state, facet_terms)
+        self._facet_terms = per_cell(discrete.discretisation, facet_terms)
         u, w = state.increment, step.w
         self._gram = Bulk((ufl.inner(u, w) + ufl.inner(ufl.grad(u), ufl.grad(w))) * dx, u)
-        self._gram.update_matrix(state.owned(u).copy())
+        self._gram.update_matrix(discrete.discretisation.owned(u).copy())
         self._lead = np.zeros(self._gram.shape)  # of u_n over the integral of the interpolated velocity
 
     def observe(self, level: Level, old: Level | None) -> None:
         if old is None:
             return
-        state, comm, k = self._stepper.state, self._stepper.comm, level.row["step_size"]
+        comm, k = self._discrete.comm, level.row["step_size"]
         self._stress.set(level)
         self._projection.solve(np.zeros_like(self._lead))
         indicators = np.sqrt(self._cell_terms().clip(0)) + self._facet_terms()
         self.add_in_squares("eta1", k * total(comm, indicators @ indicators))
 
-        v_old = state.owned(state.v_old)
-        change = state.owned(state.increment) / k - v_old
+        owned = self._discrete.discretisation.owned_nodes
+        v_old = old.solution.nodal("velocity")[:owned]
+        change = level.solution.nodal("velocity")[:owned] - v_old
         vectors = np.array([self._lead, k * v_old, k * change])
         products = np.tensordot(vectors, [self._gram.times(v) for v in vectors], axes=([1, 2], [1, 2]))
         gram = total(comm, products)

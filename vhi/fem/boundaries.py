@@ -1,65 +1,39 @@
 """The boundary entries of a problem on its mesh, and the conditions that fix unknowns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-import ufl
-from dolfinx import fem, la
 
 from vhi.core.errors import InputError
 from vhi.core.parallel import largest, total
 from vhi.core.values import Value
+from vhi.fem.discretisation import Discretisation
 from vhi.fem.sampling import Sampler, sampler
-from vhi.mesh.domain import Domain
 from vhi.problem.problem import Boundary, Entry, Problem
-
-
-class _Subdomains(list[tuple[int, np.ndarray]]):
-    """Lists of facets or vertices, by number. Unlike mesh tags, they may overlap."""
-
-    def ufl_id(self) -> int:
-        return id(self)
-
-
-def facet_measure(domain: Domain, parts: Sequence[np.ndarray]) -> ufl.Measure:
-    """ds, where ds(i) covers parts[i]."""
-    topology, kind = domain.mesh.topology, fem.IntegralType.exterior_facet
-    topology.create_connectivity(domain.dim - 1, domain.dim)
-    topology.create_connectivity(domain.dim, domain.dim - 1)
-    lists = [fem.compute_integration_domains(kind, topology, facets) for facets in parts]
-    return ufl.Measure("ds", domain=domain.mesh, subdomain_data=_Subdomains(enumerate(lists)))
-
-
-def vertex_measure(domain: Domain, parts: Sequence[np.ndarray]) -> ufl.Measure:
-    """dP, where dP(i) sums over the nodes parts[i], each on the rank that owns it."""
-    cell_nodes = domain.cell_nodes[: domain.owned_cells].ravel()
-    place = np.zeros(len(domain.points), np.int32)
-    place[cell_nodes] = np.arange(len(cell_nodes))
-    # DOLFINx takes a vertex as a cell and one of its corners.
-    pairs = [np.divmod(place[nodes[nodes < domain.owned_nodes]], domain.dim + 1) for nodes in parts]
-    lists = [np.column_stack(pair).ravel() for pair in pairs]
-    return ufl.Measure("dP", domain=domain.mesh, subdomain_data=_Subdomains(enumerate(lists)))
 
 
 class Prescribed:
     """The fixed components of a nodal field and their values. Where two conditions meet, the later holds."""
 
-    def __init__(self, domain: Domain, width: int) -> None:
-        self._domain = domain
-        self.fixed = np.zeros((len(domain.points), width), bool)  # ghosts included
+    def __init__(self, discretisation: Discretisation, width: int) -> None:
+        self._discretisation = discretisation
+        self.fixed = np.zeros((len(discretisation.points), width), bool)  # ghosts included
         self._conditions: list[tuple[np.ndarray, int | slice, Sampler]] = []
 
     @property
     def free(self) -> np.ndarray:
-        return ~self.fixed[: self._domain.owned_nodes]
+        """(owned nodes, components): those that no condition fixes."""
+        return ~self.fixed[: self._discretisation.owned_nodes]
 
     def add(self, key: str, nodes: np.ndarray, component: int | slice, value: Value) -> None:
+        """Fix a component, or all of them, at these local nodes."""
         self.fixed[nodes, component] = True
-        owned = nodes[nodes < self._domain.owned_nodes]
-        self._conditions.append((owned, component, sampler(key, value, self._domain, owned)))
+        owned = nodes[nodes < self._discretisation.owned_nodes]
+        self._conditions.append((owned, component, sampler(key, value, self._discretisation, owned)))
 
     def impose(self, values: np.ndarray, t: float, minus: np.ndarray | None = None) -> np.ndarray:
+        """Write the fixed values at time t, less `minus`, into these owned rows, and return them."""
         for nodes, component, sample in self._conditions:
             values[nodes, component] = sample(t) - (0.0 if minus is None else minus[nodes, component])
         return values
@@ -69,17 +43,21 @@ class Boundaries:
     """What the entries select and hold. Arrays have a row for each local node, ghosts included.
 
     Attributes:
+        facets, supported: the facets of each boundary entry, and the nodes of each support.
+        prescribed: the conditions on each nodal variable, by its name.
         holder: for each component, the first of `Problem.entries` that fixes it, or -1.
         by_supports: the components that a support fixes.
         loaded: the nodes that share the force of a support.
     """
 
-    def __init__(self, problem: Problem, domain: Domain) -> None:
-        self.entries, self._domain, self._end = problem.boundaries, domain, problem.time.end
+    def __init__(self, problem: Problem, discretisation: Discretisation) -> None:
+        self.entries = problem.boundaries
+        self._discretisation = discretisation
+        self._end = problem.time.end
         selections = []
         faults: list[str] = []
-        for select, part in [(domain.facets, e.part) for e in self.entries] + [
-            (domain.nodes, support.part) for support in problem.supports
+        for select, part in [(discretisation.domain.facets, e.part) for e in self.entries] + [
+            (discretisation.nodes, support.part) for support in problem.supports
         ]:
             try:
                 selections.append(select(part))
@@ -90,11 +68,13 @@ class Boundaries:
         self.facets, self.supported = selections[: len(self.entries)], selections[len(self.entries) :]
         if faults := list(self._contradictions()):
             raise InputError(*faults)
-        self.ds = facet_measure(domain, self.facets)
-        self.displacement, self.damage = Prescribed(domain, domain.dim), Prescribed(domain, 1)
+        self.ds = discretisation.facet_measure(self.facets)
+        self.displacement = Prescribed(discretisation, discretisation.dim)
+        self.damage = Prescribed(discretisation, 1)
+        self.prescribed = {"displacement": self.displacement, "damage": self.damage}
         self.by_supports = np.zeros_like(self.displacement.fixed)
         self.holder = np.full(self.by_supports.shape, -1, np.int32)
-        self.loaded = np.zeros(len(domain.points), bool)
+        self.loaded = np.zeros(len(discretisation.points), bool)
         for index, (entry, facets) in enumerate(zip(self.entries, self.facets, strict=True)):
             if _displacements(entry):
                 self._hold(index, entry, self._nodes(facets))
@@ -114,18 +94,16 @@ class Boundaries:
             self.holder[nodes, component] = np.where(earlier < 0, index, earlier)
 
     def _nodes(self, facets: np.ndarray) -> np.ndarray:
-        """With those of other ranks' facets."""
-        marks = la.vector(self._domain.scalars.dofmap.index_map)
-        marks.array[self._domain.facet_nodes(facets)] = 1
-        marks.scatter_reverse(la.InsertMode.add)
-        marks.scatter_forward()
-        return np.flatnonzero(marks.array)
+        """The local nodes that lie on these facets, or on those that another rank gives."""
+        return np.flatnonzero(
+            self._discretisation.marked_by_any_rank(self._discretisation.facet_nodes(facets))
+        )
 
     def _contradictions(self) -> Iterator[str]:
         for (a, on_a), (b, on_b) in combinations(zip(self.entries, self.facets, strict=True), 2):
             shared = on_a[np.isin(on_a, on_b, assume_unique=True, kind="table")] if len(on_b) else on_b
-            if count := total(self._domain.comm, len(shared)):
-                for clash in self._clashes(a, b, self._domain.facet_nodes(shared).ravel()):
+            if count := total(self._discretisation.comm, len(shared)):
+                for clash in self._clashes(a, b, self._discretisation.facet_nodes(shared).ravel()):
                     yield (
                         f"{a.part.key} and {b.part.key}: contradict each other on {count} facets: {clash};"
                         " narrow one of them with `where`"
@@ -137,11 +115,11 @@ class Boundaries:
                 yield f"two {law} laws"
         first, second = self._fixed_values(a, nodes), self._fixed_values(b, nodes)
         for clamped, other in ((first, b), (second, a)):
-            if sum(name != "damage" for name in clamped) == self._domain.dim:
+            if sum(name != "damage" for name in clamped) == self._discretisation.dim:
                 keys = ("traction", "pressure", "normal", "friction")
                 yield from (f"a displacement and `{key}`" for key in keys if getattr(other, key) is not None)
         for name in sorted(first.keys() & second.keys()):
-            comm = self._domain.comm
+            comm = self._discretisation.comm
             if largest(comm, first[name] - second[name]) > 1e-12 * largest(comm, first[name]):
                 yield f"two different values of {name}"
 
@@ -149,7 +127,7 @@ class Boundaries:
         """Each component that the entry fixes, at a few times."""
 
         def sampled(key: str, value: Value) -> np.ndarray:
-            sample = sampler(key, value, self._domain, nodes)
+            sample = sampler(key, value, self._discretisation, nodes)
             return np.stack([sample(share * self._end) for share in (0.13, 0.58, 1.0)], axis=-1)
 
         values = {} if entry.damage is None else {"damage": sampled(f"{entry.part.key}.damage", entry.damage)}

@@ -1,11 +1,11 @@
 """Compiling UFL once, whatever numbers it holds, and evaluating it."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import ufl
 from dolfinx import fem
+from dolfinx.mesh import Mesh
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.corealg.multifunction import MultiFunction
@@ -20,7 +20,7 @@ class _NumbersAsConstants(MultiFunction):
 
     expr = MultiFunction.reuse_if_untouched
 
-    def __init__(self, mesh: Any) -> None:
+    def __init__(self, mesh: Mesh) -> None:
         super().__init__()
         self._mesh = mesh
 
@@ -38,14 +38,14 @@ def polynomial_degree(expression: Expr) -> int:
     return ufl.algorithms.estimate_total_polynomial_degree(apply_algebra_lowering(expression))
 
 
-def compile_form(form: ufl.Form, mesh: Any) -> Any:
+def compile_form(form: ufl.Form, mesh: Mesh) -> fem.Form:
     """A DOLFINx form, ready to assemble. It is collective."""
     form = map_integrand_dags(_NumbersAsConstants(mesh), form)
     fill_cache(mesh.comm, form)
     return fem.form(form)
 
 
-def compile_expression(expression: Expr, points: np.ndarray, mesh: Any) -> Any:
+def compile_expression(expression: Expr, points: np.ndarray, mesh: Mesh) -> fem.Expression:
     """A DOLFINx expression at these (n, dim) points of the reference cell. It is collective."""
     expression = map_integrand_dags(_NumbersAsConstants(mesh), ufl.as_ufl(expression))
     if not ufl.domain.extract_domains(ufl.algorithms.expand_derivatives(expression)):
@@ -55,7 +55,7 @@ def compile_expression(expression: Expr, points: np.ndarray, mesh: Any) -> Any:
     return fem.Expression(expression, points, comm=mesh.comm)
 
 
-def integral(form: ufl.Form, mesh: Any) -> Callable[[], float]:
+def integral(form: ufl.Form, mesh: Mesh) -> Callable[[], float]:
     """A function that gives the present value of a functional."""
     if form.empty():
         return lambda: 0.0
@@ -63,24 +63,9 @@ def integral(form: ufl.Form, mesh: Any) -> Callable[[], float]:
     return lambda: float(total(mesh.comm, fem.assemble_scalar(compiled)))
 
 
-def cell_values(expression: Expr, mesh: Any) -> Callable[[], np.ndarray]:
-    """A function that gives the present centroid values in every local cell, ghosts included."""
-    dim, cell_map = mesh.topology.dim, mesh.topology.index_map(mesh.topology.dim)
-    compiled = compile_expression(expression, np.full((1, dim), 1 / (dim + 1)), mesh)
+def cell_values(expression: Expr, mesh: Mesh, points: np.ndarray) -> Callable[[], np.ndarray]:
+    """A function that gives a row for each of these reference points of each local cell, ghosts included."""
+    cell_map = mesh.topology.index_map(mesh.topology.dim)
+    compiled = compile_expression(expression, points, mesh)
     cells = np.arange(cell_map.size_local + cell_map.num_ghosts, dtype=np.int32)
-    return lambda: compiled.eval(mesh, cells).reshape(len(cells), *ufl.shape(expression))
-
-
-def rows(function: Any) -> np.ndarray:
-    """A function's values as a writable array with one row per node or cell."""
-    return function.x.array.reshape(-1, *function.ufl_shape)
-
-
-def set_cells(function: Any, values: np.ndarray) -> None:
-    """Fill a piecewise constant function from values in the order of the cells."""
-    rows(function)[function.function_space.dofmap.list[:, 0]] = values
-
-
-def get_cells(function: Any) -> np.ndarray:
-    """The values of a piecewise constant function, in the order of the cells."""
-    return rows(function)[function.function_space.dofmap.list[:, 0]]
+    return lambda: compiled.eval(mesh, cells).reshape(len(cells) * len(points), *ufl.shape(expression))

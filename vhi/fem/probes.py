@@ -1,40 +1,75 @@
-"""The displacement at chosen points."""
+"""The values of nodal fields at chosen points."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from dolfinx import geometry
 
-from vhi.core.errors import InputError
+from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import total
-from vhi.mesh.domain import Domain
+from vhi.fem.discretisation import Discretisation
+from vhi.mesh.sources import Box
+from vhi.problem.problem import Problem
+
+# How far a point may lie outside a cell, as a share of the cell's height.
+ROUNDING = 1e-6
+BULGE = 0.15  # a point on a curved side lies a little outside the facet that stands for it
 
 
 class Probes:
-    def __init__(self, domain: Domain, points: Sequence[Sequence[float]]) -> None:
-        self._comm, dim = domain.comm, domain.dim
-        self._nodes = np.zeros((len(points), dim + 1), int)
-        self._weights = np.zeros((len(points), dim + 1))
-        cells, faults = domain.cell_nodes[: domain.owned_cells], []
-        if len(points):
-            corners = domain.points[:, :dim][cells.T]
-            low, high = corners.min(axis=0), corners.max(axis=0)
-            margin = (high - low) / 2
-        for index, point in enumerate(np.array(points, float)):
-            near = np.flatnonzero(((low - margin <= point) & (point <= high + margin)).all(axis=1))
-            edges = (corners[1:, near] - corners[0, near]).transpose(1, 2, 0)
-            local = np.linalg.solve(edges, (point - corners[0, near])[:, :, None])[:, :, 0]
-            weights = np.c_[1 - local.sum(axis=1), local]
-            depths = self._comm.allgather(weights.min(axis=1).max(initial=-np.inf))
-            # A point on a curved side lies a little outside the facet that stands for it.
-            if max(depths) < -(1e-6 if any(group.plane for group in domain.labels.groups) else 0.15):
-                faults.append(f"output.probes[{index}]: {point.tolist()} is outside the body; move it inside")
-            elif self._comm.rank == np.argmax(depths):
-                best = weights.min(axis=1).argmax()
-                self._nodes[index], self._weights[index] = cells[near[best]], weights[best]
+    """The case's probes, each read in the cell that it lies deepest in. Every call is collective."""
+
+    def __init__(self, problem: Problem, discretisation: Discretisation) -> None:
+        self._comm = discretisation.comm
+        self._discretisation = discretisation
+        self._trees: dict[float, geometry.BoundingBoxTree] = {}  # by padding
+        points = problem.output.probes
+        self._nodes = np.zeros((len(points), discretisation.cell_nodes.shape[1]), int)
+        self._weights = np.zeros(self._nodes.shape)
+        allowed = ROUNDING if isinstance(problem.mesh, Box) else BULGE
+        faults = [
+            Fault(f"output.probes[{index}]", f"{list(map(float, point))} is outside the body; move it inside")
+            for index, point in enumerate(points)
+            if self._locate(index, point) < -allowed
+        ]
+        self._trees.clear()
         if faults:
             raise InputError(*faults)
 
-    def __call__(self, u: np.ndarray) -> np.ndarray:
-        if not len(u):
-            u = np.zeros((1, u.shape[1]))
-        return total(self._comm, np.einsum("pn,pni->pi", self._weights, u[self._nodes]))
+    def __call__(self, nodal: np.ndarray) -> np.ndarray:
+        """A row for each probe, from a row for each local node."""
+        if not len(nodal):
+            nodal = np.zeros((1, *nodal.shape[1:]))
+        return total(self._comm, np.einsum("pn,pn...->p...", self._weights, nodal[self._nodes]))
+
+    def _locate(self, index: int, point: Sequence[float]) -> float:
+        """Set a probe's nodes and weights, and give its depth: its least barycentric coordinate."""
+        discretisation = self._discretisation
+        for padding in (0.0, 0.5):
+            cells, reference = self._near(point, padding)
+            depths = np.minimum(reference.min(axis=1), 1 - reference.sum(axis=1))
+            by_rank = self._comm.allgather(depths.max(initial=-np.inf))
+            if max(by_rank) >= -ROUNDING:
+                break
+        if len(cells) and self._comm.rank == np.argmax(by_rank):
+            best = depths.argmax()
+            basis = discretisation.scalars.element.basix_element.tabulate(0, reference[[best]])
+            self._nodes[index] = discretisation.cell_nodes[cells[best]]
+            self._weights[index] = basis.ravel()
+        return max(by_rank)
+
+    def _near(self, point: Sequence[float], padding: float) -> tuple[np.ndarray, np.ndarray]:
+        """The owned cells within `padding` times the largest cell's size, and the point's place in each."""
+        mesh, dim = self._discretisation.mesh, self._discretisation.dim
+        owned = np.arange(self._discretisation.domain.owned_cells, dtype=np.int32)
+        if not len(owned):
+            return owned, np.zeros((0, dim))
+        if padding not in self._trees:
+            margin = padding and padding * mesh.h(dim, owned).max()
+            self._trees[padding] = geometry.bb_tree(mesh, dim, padding=margin, entities=owned)
+        position = np.zeros((1, 3))
+        position[0, :dim] = point
+        cells = np.sort(geometry.compute_collisions_points(self._trees[padding], position).links(0))
+        shapes = mesh.geometry.x[mesh.geometry.dofmaps[0][cells]][:, :, :dim].copy()
+        pull_back = mesh.geometry.cmaps[0].pull_back
+        return cells, np.reshape([pull_back(position[:, :dim], shape) for shape in shapes], (-1, dim))

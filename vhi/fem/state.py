@@ -1,64 +1,66 @@
-"""The old and the new state of a step, held apart."""
-
-from functools import cached_property
-from typing import Any
+"""The old and the new state of one backward Euler step, held apart."""
 
 import numpy as np
 from dolfinx import fem
 
-from vhi.fem.forms import rows, set_cells
-from vhi.mesh.domain import Domain
+from vhi.core.values import Expr
+from vhi.fem.arrays import rows
+from vhi.fem.discretisation import Discretisation
+from vhi.fem.variables import NodalVariable, SolvedVariable, Variables
 
 
 class State:
     """A step writes only the new values, so one that fails or is rejected is simply tried again.
 
     The unknown is the increment of the displacement: a velocity keeps all its digits, however short the step.
+
+    Attributes:
+        t, k: the new time and the step's size, as forms read them.
+        time: the old time.
+        increment, u_old, v_old: the unknown, and the old displacement and velocity, as forms read them.
+        variables: every named variable, among them `displacement`, `velocity` and, if there is one, `damage`.
     """
 
-    def __init__(self, domain: Domain, damaged: bool) -> None:
-        self.domain, mesh = domain, domain.mesh
-        self.vectors = fem.functionspace(mesh, ("Lagrange", 1, (domain.dim,)))
-        self.t, self.k = fem.Constant(mesh, 0.0), fem.Constant(mesh, 1.0)
-        self.increment = fem.Function(self.vectors)
-        self.u_old = fem.Function(self.vectors, name="displacement")
-        self.v_old = fem.Function(self.vectors, name="velocity")
+    def __init__(self, discretisation: Discretisation, damaged: bool) -> None:
+        self.discretisation = discretisation
+        self.t = fem.Constant(discretisation.mesh, 0.0)
+        self.k = fem.Constant(discretisation.mesh, 1.0)
+        self.time = 0.0
+        self.increment = fem.Function(discretisation.vectors)
+        self.variables = variables = Variables()
+        self.displacement = variables.add(NodalVariable("displacement", discretisation.vectors, probed=True))
+        self.velocity = variables.add(NodalVariable("velocity", discretisation.vectors))
+        self.u_old = self.displacement.old_field
+        self.v_old = self.velocity.old_field
         self.damaged = damaged
+        self.damage: SolvedVariable | None = None
         if damaged:
-            self.z, self.z_old = fem.Function(domain.scalars), fem.Function(domain.scalars, name="damage")
-            self.centroid_z, self.centroid_z_old = self.cell_field(), self.cell_field()
-        self.time = 0.0  # of the old state
+            self.damage = variables.add(SolvedVariable("damage", discretisation, discretisation.scalars))
 
-    def cell_field(self, shape: tuple[int, ...] = ()) -> Any:
-        """A new field that is constant on each cell."""
-        if shape not in self._cell_spaces:
-            self._cell_spaces[shape] = fem.functionspace(self.domain.mesh, ("DG", 0, shape or None))
-        return fem.Function(self._cell_spaces[shape])
+    @property
+    def z_old(self) -> fem.Function | None:
+        """The old damage, as forms read it."""
+        return self.damage.old_field if self.damage else None
 
-    def owned(self, field: Any) -> np.ndarray:
-        return field.x.array.reshape(len(self.domain.points), field.x.block_size)[: self.domain.owned_nodes]
+    def rate(self, change: Expr) -> Expr:
+        """Backward Euler's time derivative, from the change over the step: in UFL, or of an array."""
+        return change / (self.k.value if isinstance(change, np.ndarray) else self.k)
 
-    def set_damage(self, owned: np.ndarray) -> None:
-        self.owned(self.z)[:] = owned
-        self.z.x.scatter_forward()
-        corners: Any = sum(self.z.x.array[nodes] for nodes in self._corners)
-        set_cells(self.centroid_z, corners / len(self._corners))
+    def set_step(self, t: float, k: float) -> None:
+        """Let forms read the step of size k that ends at time t."""
+        self.t.value = t
+        self.k.value = k
 
-    def advance(self) -> None:
-        """Make the new state the old one."""
-        rows(self.u_old)[:] += rows(self.increment)
-        rows(self.v_old)[:] = rows(self.increment) / self.k.value
-        self.time = float(self.t.value)
-        if self.damaged:
-            self.keep_damage()
+    def apply_increment(self) -> None:
+        """Set the new displacement and velocity from the increment that has been solved for."""
+        self.displacement.set_new(self.displacement.old + rows(self.increment))
+        self.velocity.set_new(self.rate(rows(self.increment)))
 
-    def keep_damage(self) -> None:
-        self.z_old.x.array[:], self.centroid_z_old.x.array[:] = self.z.x.array, self.centroid_z.x.array
+    def set_instant(self, k: float) -> None:
+        """Let forms read the old state itself, as the limit of a step far shorter than k.
 
-    @cached_property
-    def _corners(self) -> np.ndarray:
-        return np.ascontiguousarray(self.domain.cell_nodes.T, dtype=np.intp)
-
-    @cached_property
-    def _cell_spaces(self) -> dict[tuple[int, ...], Any]:
-        return {}
+        A model divides by its step, so the step cannot be zero. At this size it adds nothing to any old value
+        in double precision, and every rate is that of the old velocity.
+        """
+        self.k.value = 1e-30 * k
+        rows(self.increment)[:] = self.k.value * self.velocity.old

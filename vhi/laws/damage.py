@@ -6,6 +6,7 @@ import ufl
 
 from vhi.core.tensors import clip, positive_part
 from vhi.core.values import Expr, Value
+from vhi.laws.bounds import Bounds
 from vhi.laws.checks import not_negative, positive, require
 
 
@@ -51,6 +52,7 @@ class Damage:
         )
 
     def phi(self, e: Expr, z: Expr) -> Expr:
+        """The rate at which a strain e damages, or the body heals, in UFL."""
         c = clip(z, self.floor, 1)
 
         def cap(square: Expr) -> Expr:
@@ -63,10 +65,10 @@ class Damage:
         compression = self.lambda_compression * cap(sum(positive_part(-value) ** 2 for value in principal))
         return self.lambda_d * (1 - z) / c - tension / 2 - compression / 2 - self.lambda_w
 
-    def penalised_bounds(self, z: Expr, z_old: Expr) -> Expr:
-        """The derivative of the penalised indicator of the bounds."""
-        ceiling = clip(z_old, self.floor, 1) if self.irreversible else 1
-        return (z - clip(z, self.floor, ceiling)) / self.penalty
+    @property
+    def bounds(self) -> Bounds:
+        """Those of z."""
+        return Bounds(self.floor, 1, self.irreversible, self.penalty, enforced=self.bounded)
 
 
 def principal_values(e: Expr) -> list[Expr]:

@@ -28,7 +28,13 @@ class FrictionResponse:
 
     @property
     def resists(self) -> bool:
+        """Whether it can give any traction."""
         return self.curve is not ZERO and self.bound != 0
+
+    @property
+    def pressure_dependent(self) -> bool:
+        """Whether the bound follows the pressure, as in Coulomb's law."""
+        return self.wear is not None
 
     def pressure_factor(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The bound's dependence on the pressure, and its derivative."""
@@ -148,6 +154,7 @@ FRICTION_LAWS: dict[str, type] = {
 
 
 def friction_response(law: AnyFrictionLaw | None) -> FrictionResponse:
+    """Any friction law, or none, in the form that they all take."""
     if law is None:
         return FrictionResponse()
     if not isinstance(law, FrictionLaw):

@@ -7,10 +7,10 @@ import ufl
 
 from vhi.core.parallel import collectively, total
 from vhi.core.values import Expr, Formula, Values, as_ufl
-from vhi.fem.boundaries import Boundaries, vertex_measure
+from vhi.fem.boundaries import Boundaries
+from vhi.fem.discretisation import Discretisation
 from vhi.fem.forms import polynomial_degree
 from vhi.fem.sampling import require_finite
-from vhi.mesh.domain import Domain
 from vhi.problem.problem import Boundary, Problem
 
 DATA_DEGREE = 5  # of the quadrature for data that vary in space
@@ -24,17 +24,19 @@ def weighted(measure: ufl.Measure, data: Expr, test: Expr) -> ufl.Form:
     return ufl.inner(data, test) * measure(degree=DATA_DEGREE if varies else 1)
 
 
-def load_form(problem: Problem, boundaries: Boundaries, domain: Domain, t: Expr, w: Expr) -> ufl.Form:
+def load_form(
+    problem: Problem, boundaries: Boundaries, discretisation: Discretisation, t: Expr, w: Expr
+) -> ufl.Form:
     """The work of all the loads."""
     form = ufl.Form([])
     if problem.body_force is not None:
-        x = ufl.SpatialCoordinate(domain.mesh)
-        form += weighted(ufl.dx(domain.mesh), as_ufl(problem.body_force, x, t), w)
+        x = ufl.SpatialCoordinate(discretisation.mesh)
+        form += weighted(discretisation.dx, as_ufl(problem.body_force, x, t), w)
     for index, entry in enumerate(problem.boundaries):
         form += surface_load(entry, boundaries.ds(index), t, w)
     supports = zip(problem.supports, boundaries.supported, strict=True)
     if forces := [(support.force, nodes) for support, nodes in supports if support.force is not None]:
-        form += point_load(forces, domain, t, w)
+        form += point_load(forces, discretisation, t, w)
     return form
 
 
@@ -49,37 +51,46 @@ def surface_load(entry: Boundary, ds: ufl.Measure, t: Expr, w: Expr) -> ufl.Form
     return form
 
 
-def point_load(forces: Sequence[tuple[Values, np.ndarray]], domain: Domain, t: Expr, w: Expr) -> ufl.Form:
+def point_load(
+    forces: Sequence[tuple[Values, np.ndarray]], discretisation: Discretisation, t: Expr, w: Expr
+) -> ufl.Form:
     """The work of forces that are each shared equally by some nodes. It is collective."""
-    x, dP = ufl.SpatialCoordinate(domain.mesh), vertex_measure(domain, [nodes for _, nodes in forces])
+    x, dP = (
+        ufl.SpatialCoordinate(discretisation.mesh),
+        discretisation.node_measure([nodes for _, nodes in forces]),
+    )
     form = ufl.Form([])
     for index, (force, nodes) in enumerate(forces):
-        count = total(domain.comm, np.count_nonzero(nodes < domain.owned_nodes))
+        count = total(discretisation.comm, np.count_nonzero(nodes < discretisation.owned_nodes))
         if not isinstance(whole := as_ufl(force, x, t), ufl.constantvalue.Zero):
             form += ufl.inner(whole, w) / float(count) * dP(index)
     return form
 
 
 def check_loads(
-    problem: Problem, boundaries: Boundaries, domain: Domain, times: Iterable[float], most_points: int
+    problem: Problem,
+    boundaries: Boundaries,
+    discretisation: Discretisation,
+    times: Iterable[float],
+    most_points: int,
 ) -> None:
     """Name the formula, if any, that is not finite in the cells, facets or vertices that it acts on."""
     loads: list[tuple[str, Values | None, np.ndarray]] = [
-        ("body_force", problem.body_force, domain.cell_nodes)
+        ("body_force", problem.body_force, discretisation.cell_nodes)
     ]
     if problem.damage:
-        loads.append(("damage.source", problem.damage.source, domain.cell_nodes))
+        loads.append(("damage.source", problem.damage.source, discretisation.cell_nodes))
     for entry, facets in zip(problem.boundaries, boundaries.facets, strict=True):
-        nodes = domain.facet_nodes(facets)
+        nodes = discretisation.facet_nodes(facets)
         loads += [(f"{entry.part.key}.{key}", getattr(entry, key), nodes) for key in ("traction", "pressure")]
     for support, nodes in zip(problem.supports, boundaries.supported, strict=True):
         loads.append((f"{support.part.key}.force", support.force, nodes[:, None]))
     times = list(times)
-    with collectively(domain.comm):
+    with collectively(discretisation.comm):
         for key, value, corners in loads:
             for formula in value if isinstance(value, Sequence) else [value]:
                 if isinstance(formula, Formula):
-                    vertices = domain.points[corners[:: 1 + len(corners) // most_points]]
+                    vertices = discretisation.points[corners[:: 1 + len(corners) // most_points]]
                     points = (0.99 * vertices + 0.01 * vertices.mean(axis=1, keepdims=True)).reshape(-1, 3)
                     for t in times if "t" in formula.variables else times[:1]:
                         require_finite(key, formula.evaluate(points, t), points, t)

@@ -12,14 +12,15 @@ from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from vhi.core.errors import InputError, VhiError
 from vhi.core.values import Expr
-from vhi.physics.history import Variable
+from vhi.physics.local_terms import InternalVariable
 from vhi.physics.step import Step
 from vhi.problem.model import Model
 
 _MAY_USE = (
-    "A model writes UFL with s.x, t, k, u, u_old, u_elastic, v, v_old, w, z, z_old, floor, rho, ds, B, A,"
-    " T, G, memory, old, loads, contact and damage. Its unknowns are the displacement and, with [damage], the"
-    " damage: s.z and s.q are no second field, and without [damage] s.z is the number 1"
+    "A model writes UFL with s.x, t, k, u, u_old, u_elastic, v, v_old, w, z, z_old, floor, rho, dx, ds,"
+    " strain, B, A, T, G, memory, old, loads, contact and damage. Its unknowns are the displacement and,"
+    " with [damage], the damage:"
+    " s.z and s.q are no second field, and without [damage] s.z is the number 1"
 )
 
 
@@ -27,24 +28,27 @@ class CheckedModel:
     """The methods of a model, with their results checked."""
 
     def __init__(self, model: Model, damaged: bool) -> None:
-        self._model, self._damaged = model, damaged
+        self._model = model
+        self._damaged = damaged
         self.name = type(model).__name__
 
     def residual(self, s: Step) -> ufl.Form:
+        """A form whose terms are each linear in one test function."""
         with self._calling("residual"):
             form = self._model.residual(s)
         if not isinstance(form, ufl.Form) or form.empty():
-            raise self._fault("residual", "must return a form, such as inner(stress, strain(s.w)) * dx")
+            raise self._fault("residual", "must return a form, such as inner(stress, s.strain(s.w)) * s.dx")
         tested = set()
         for term in form.integrals():
             tested.add(self._test_function(term.integrand(), s))
         if s.q in tested and not self._damaged:
             raise self._fault("residual", f"has a term in s.q, but the case has no [damage]. {_MAY_USE}")
         if s.w not in tested:
-            raise self._fault("residual", "has no term in s.w; add inner(stress, strain(s.w)) * dx")
+            raise self._fault("residual", "has no term in s.w; add inner(stress, s.strain(s.w)) * s.dx")
         return form
 
     def stress(self, s: Step) -> Expr:
+        """A dim x dim or 3 x 3 tensor."""
         with self._calling("stress"):
             stress = self._model.stress(s)
         shapes = sorted({(len(s.u), len(s.u)), (3, 3)})
@@ -53,7 +57,7 @@ class CheckedModel:
             raise self._fault("stress", f"must return a {wanted} tensor in UFL, with no test function in it")
         return stress
 
-    def update(self, s: Step, variables: Mapping[str, Variable]) -> dict[str, Expr]:
+    def update(self, s: Step, variables: Mapping[str, InternalVariable]) -> dict[str, Expr]:
         """The new value of each variable. Those that only `update` reads join `variables` as it runs."""
         with self._calling("update"):
             updates = self._model.update(s)

@@ -15,14 +15,14 @@ from ufl.algorithms import extract_coefficients
 
 from vhi.core.tensors import clip
 from vhi.core.values import Expr
-from vhi.fem.state import State
 from vhi.laws.elasticity import Isotropic, Tensor
 from vhi.laws.flow import FlowState, stress_rate
 from vhi.laws.material import Material
-from vhi.physics.history import CellTerm, Flow, Memory, Variable
-from vhi.physics.regions import Regions
-from vhi.physics.step import Step
-from vhi.physics.terms import Terms, structure
+from vhi.physics.flow import Flow
+from vhi.physics.local_terms import InternalVariable, LocalTerm
+from vhi.physics.memory import Memory
+from vhi.physics.step import Declarations, Setting, Step
+from vhi.physics.terms import structure
 
 PLANE = (2, 2)
 _BY_COMPONENTS = "builds a tensor from components, products or derivatives, whose part in s33 is taken as 0"
@@ -33,17 +33,17 @@ _OWN_FLOW = "has a flow law that mixes the components of the stress, and it is n
 class OutOfPlane(Step):
     """A view of a step for a second reading of the model, in which B, A, T, G, memory and old give symbols.
 
-    `in_plane` and `across` turn a formula in these symbols into its value and into its 33 component.
+    `in_plane` and `component_33` turn a formula in these symbols into its value and into its 33 component.
     """
 
-    def __init__(self, step: Step, state: State, regions: Regions, terms: Terms) -> None:
-        vars(self).update(vars(step))
-        self._step, self._state, self._regions, self._terms = step, state, regions, terms
-        self._space = state.cell_field(PLANE).function_space
+    def __init__(self, step: Step, setting: Setting, declared: Declarations) -> None:
+        super().__init__(setting, declared)
+        self._step = step
+        self._space = self._discretisation.quadrature_field(PLANE).function_space
         self._values: dict[Expr, Expr] = {}  # of the symbols, in the plane
         self._components: dict[Expr, Expr] = {}  # and their 33 components
         self._stresses: set[Expr] = set()  # the symbols that B and A gave
-        self._symbols: dict[CellTerm, Expr] = {}
+        self._symbols: dict[LocalTerm, Expr] = {}
         self._doubts: dict[Expr, str] = {}  # a zero field that marks each doubtful term, with the reason
 
     def B(self, e: Expr) -> Expr:
@@ -56,7 +56,7 @@ class OutOfPlane(Step):
         value = self._step.T(self.in_plane(stress))
         if ufl.shape(value) != PLANE:
             return value
-        s33 = self.across(stress)
+        s33 = self.component_33(stress)
         clipped = self._regions.piecewise("truncation", lambda L: s33 if L is None else clip(s33, -L, L))
         return self._symbol(value, clipped)
 
@@ -64,27 +64,29 @@ class OutOfPlane(Step):
         own = [self.in_plane(argument) for argument in (stress, strain, z)]
 
         def twin() -> Flow:
-            s33 = self.across(stress)
+            s33 = self.component_33(stress)
             if not all(map(_flows_by_component, self._regions.materials)):
                 s33 += self._doubt(_OWN_FLOW)
-            return Flow(self._state, self._regions, _spread(s33), _spread(self.across(strain)), own[2])
+            return Flow(self._state, self._regions, _spread(s33), _spread(self.component_33(strain)), own[2])
 
         return self._twinned((stress, z), self._terms.flow(*own), twin)
 
     def memory(self, old_value: Expr) -> Expr:
         term = self._terms.memory(self.in_plane(old_value))
         return self._twinned(
-            old_value, term, lambda: Memory(self._state, self._regions, _spread(self.across(old_value)))
+            old_value, term, lambda: Memory(self._state, self._regions, _spread(self.component_33(old_value)))
         )
 
     def old(self, name: str, shape: tuple[int, ...] | None = None) -> Expr:
-        return self._twinned(name, self._terms.variables[name], lambda: Variable(self._state, PLANE))
+        return self._twinned(
+            name, self._terms.variables[name], lambda: InternalVariable(self._state, f"s33/{name}", PLANE)
+        )
 
     def set_updates(self, updates: dict[str, Expr]) -> None:
         """Give the variables' twins their new values, from the model's `update` of this view."""
         for name, variable in self._terms.variables.items():
             if twin := self._terms.twins.get(variable):
-                twin.source = _spread(self.across(updates[name]))
+                twin.source = _spread(self.component_33(updates[name]))
 
     def doubts(self, s33: Expr) -> list[str]:
         """Why this value may be wrong, through the twins that it reads too."""
@@ -98,9 +100,10 @@ class OutOfPlane(Step):
         return sorted({reason for mark, reason in self._doubts.items() if mark in reached})
 
     def in_plane(self, formula: Expr) -> Expr:
+        """The formula with each symbol replaced by its value."""
         return _substituted(ufl.as_ufl(formula), self._values.get)
 
-    def across(self, tensor: Expr) -> Expr:
+    def component_33(self, tensor: Expr) -> Expr:
         """The 33 component of a 2 x 2 tensor, or of the scalar A[i, j] by which UFL writes a multiple."""
         parts = tensor.ufl_operands
         match tensor:
@@ -111,20 +114,22 @@ class OutOfPlane(Step):
             case classes.Zero() | classes.Skew() | classes.Grad() | classes.NablaGrad():
                 return ufl.as_ufl(0)
             case classes.Sym() | classes.Transposed() | classes.Variable() | classes.ComponentTensor():
-                return self.across(parts[0])
+                return self.component_33(parts[0])
             case classes.Indexed() if parts[0].ufl_shape == PLANE and len(tensor.ufl_free_indices) == 2:
-                return self.across(parts[0])
+                return self.component_33(parts[0])
             case classes.Deviatoric():
-                return self.across(parts[0]) - self._factor(ufl.tr(parts[0])) / 2
+                return self.component_33(parts[0]) - self._factor(ufl.tr(parts[0])) / 2
             case classes.Sum():
-                return self.across(parts[0]) + self.across(parts[1])
+                return self.component_33(parts[0]) + self.component_33(parts[1])
             case classes.Product() if not all(part.ufl_free_indices for part in parts):
                 scalar, other = sorted(parts, key=lambda part: len(part.ufl_free_indices))
-                return self._factor(scalar) * self.across(other)
+                return self._factor(scalar) * self.component_33(other)
             case classes.Division():
-                return self.across(parts[0]) / self._factor(parts[1])
+                return self.component_33(parts[0]) / self._factor(parts[1])
             case classes.Conditional():
-                return ufl.conditional(self.in_plane(parts[0]), self.across(parts[1]), self.across(parts[2]))
+                return ufl.conditional(
+                    self.in_plane(parts[0]), self.component_33(parts[1]), self.component_33(parts[2])
+                )
             case classes.ListTensor() if tensor.ufl_shape == PLANE and not tensor.ufl_free_indices:
                 first, second = (self._like_diagonal(tensor, i) for i in range(2))
                 if structure(first) == structure(second):  # one function of each component
@@ -138,7 +143,7 @@ class OutOfPlane(Step):
             if isinstance(node, classes.Indexed) and node.ufl_operands[0].ufl_shape == PLANE:
                 matrix, indices = node.ufl_operands
                 if all(isinstance(index, classes.FixedIndex) and int(index) == i for index in indices):
-                    return self.across(matrix)
+                    return self.component_33(matrix)
             return self._values.get(node)
 
         return _substituted(tensor[i, i], moved)
@@ -154,7 +159,7 @@ class OutOfPlane(Step):
     def _applied(self, key: str, value: Expr, e: Expr) -> Expr:
         if ufl.shape(value) != PLANE:
             return value
-        trace, e33 = self._factor(ufl.tr(e)), self.across(e)
+        trace, e33 = self._factor(ufl.tr(e)), self.component_33(e)
         s33 = self._regions.piecewise(
             key, lambda tensor: tensor.lam * trace + 2 * tensor.mu * e33 if in_plane_strain(tensor) else 0.0
         )
@@ -162,7 +167,7 @@ class OutOfPlane(Step):
         self._stresses.add(symbol)
         return symbol
 
-    def _twinned(self, written: Hashable, term: CellTerm, create: Callable[[], CellTerm]) -> Expr:
+    def _twinned(self, written: Hashable, term: LocalTerm, create: Callable[[], LocalTerm]) -> Expr:
         if term.field.ufl_shape == PLANE and term not in self._symbols:
             self._terms.twins[term] = twin = create()
             self._symbols[term] = self._symbol(term.field, twin.field[0, 0])
@@ -177,7 +182,7 @@ class OutOfPlane(Step):
         return symbol
 
     def _doubt(self, reason: str) -> fem.Function:
-        mark = self._state.cell_field()
+        mark = self._discretisation.cell_field()
         self._doubts[mark] = reason
         return mark
 

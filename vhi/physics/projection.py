@@ -1,26 +1,26 @@
-"""L2 projections on the displacement space, and cell means."""
-
-from typing import Any
+"""L2 projections on the displacement space, and on the quadrature points."""
 
 import numpy as np
 import ufl
 from dolfinx import fem
 
 from vhi.core.values import Expr
+from vhi.fem.arrays import get_cells
 from vhi.fem.bulk import Bulk
-from vhi.fem.forms import compile_form, get_cells
-from vhi.fem.state import State
+from vhi.fem.discretisation import Discretisation
+from vhi.fem.forms import compile_form
 from vhi.physics.loads import weighted
 from vhi.solvers.linear.ksp import LinearSolver
 from vhi.solvers.snes import Counts
 
 
-class Projection:
+class L2Projection:
     """The nearest field to some data among those with given values in the fixed components."""
 
-    def __init__(self, space: Any, data: Expr, free: np.ndarray) -> None:
-        self.field, self._free = fem.Function(space), free
-        w, dx = ufl.TestFunction(space), ufl.dx(space.mesh)
+    def __init__(self, discretisation: Discretisation, data: Expr, free: np.ndarray) -> None:
+        self.field = fem.Function(discretisation.vectors)
+        self._free = free
+        w, dx = ufl.TestFunction(discretisation.vectors), discretisation.dx
         self._bulk = Bulk(ufl.inner(self.field, w) * dx - weighted(dx, data, w), self.field)
         self._bulk.update_matrix(np.zeros(free.shape))
         self._solver = LinearSolver(self._bulk.symmetric_copy(~free), Counts(), "projection_")
@@ -38,12 +38,14 @@ class Projection:
         return values
 
     def close(self) -> None:
+        """Free the PETSc objects."""
         self._solver.close()
         self._bulk.close()
 
 
-def cell_means(state: State, data: Expr) -> np.ndarray:
-    mesh, means = state.domain.mesh, state.cell_field(data.ufl_shape)
+def quadrature_means(discretisation: Discretisation, data: Expr) -> np.ndarray:
+    """A quadrature array, with the mean of the data over each point's cell."""
+    mesh, means = discretisation.mesh, discretisation.quadrature_field(data.ufl_shape)
     form = weighted(ufl.dx(mesh), data, ufl.TestFunction(means.function_space) / ufl.CellVolume(mesh))
     if not form.empty():
         fem.assemble_vector(means.x.array, compile_form(form, mesh))

@@ -1,34 +1,39 @@
 """Which material each cell has."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import ufl
 
 from vhi.core.values import Expr
-from vhi.fem.forms import set_cells
-from vhi.fem.state import State
+from vhi.fem.arrays import set_cells
+from vhi.fem.discretisation import Discretisation
 from vhi.laws.material import Material
 from vhi.problem.problem import Problem
 
 
 class Regions:
-    def __init__(self, problem: Problem, state: State) -> None:
+    """`materials` holds the body's own, and then that of each region."""
+
+    def __init__(self, problem: Problem, discretisation: Discretisation) -> None:
+        self._discretisation = discretisation
         self.materials = [problem.material, *(region.material for region in problem.regions)]
-        self._index = np.zeros(len(state.domain.cell_ids))
+        self._index = np.zeros(len(discretisation.domain.cell_ids))
         for number, region in enumerate(problem.regions, start=1):
-            self._index[state.domain.cells(region.part)] = number
-        if problem.regions:
-            self._field = state.cell_field()
+            self._index[discretisation.domain.cells(region.part)] = number
+        self._field = discretisation.cell_field() if problem.regions else None
+        if self._field is not None:
             set_cells(self._field, self._index)
 
-    def __iter__(self) -> Iterator[tuple[Material, Any]]:
-        """Each material with the index of its local cells."""
+    def __iter__(self) -> Iterator[tuple[Material, np.ndarray | slice]]:
+        """Each material with its rows in a quadrature array."""
         for number, material in enumerate(self.materials):
-            yield material, np.flatnonzero(self._index == number) if self.materials[1:] else slice(None)
+            if self._field is None:
+                yield material, slice(None)
+            else:
+                yield material, self._discretisation.quadrature_rows(np.flatnonzero(self._index == number))
 
-    def piecewise(self, key: str, expression: Callable[[Any], Expr] = lambda value: value) -> Expr:
+    def piecewise(self, key: str, expression: Callable[..., Expr] = lambda value: value) -> Expr:
         """An expression of one material key, taken in each cell from that cell's material."""
         values = [getattr(material, key) for material in self.materials]
         whole = expression(values[0])

@@ -1,4 +1,4 @@
-"""The cell terms that a model has asked for, and their names in a checkpoint."""
+"""The local terms that a model has asked for, and their names in a checkpoint."""
 
 import hashlib
 from collections.abc import Hashable
@@ -13,7 +13,9 @@ from vhi.core.errors import InputError
 from vhi.core.values import Expr
 from vhi.fem.saved import Saved
 from vhi.fem.state import State
-from vhi.physics.history import CellTerm, Flow, Memory, Variable
+from vhi.physics.flow import Flow
+from vhi.physics.local_terms import InternalVariable, LocalTerm
+from vhi.physics.memory import Memory
 from vhi.physics.regions import Regions
 
 _PREFIX = "history/"
@@ -28,44 +30,51 @@ class Terms:
     """
 
     def __init__(self, state: State, regions: Regions) -> None:
-        self._state, self._regions = state, regions
-        self.variables: dict[str, Variable] = {}
-        self.twins: dict[CellTerm, CellTerm] = {}
+        self._state = state
+        self._regions = regions
+        self.variables: dict[str, InternalVariable] = {}
+        self.twins: dict[LocalTerm, LocalTerm] = {}
         self._flows: dict[Hashable, Flow] = {}
         self._memories: dict[Hashable, Memory] = {}
-        self._uses: dict[Hashable, CellTerm | None] = {}
+        self._uses: dict[Hashable, LocalTerm | None] = {}
 
-    def all(self) -> list[CellTerm]:
+    def all(self) -> list[LocalTerm]:
         """In an order in which each term follows those that it reads."""
         used = [term for term in self._uses.values() if term is not None]
         return list(dict.fromkeys([*used, *self._flows.values(), *self._memories.values()]))
 
-    def variable(self, name: str, shape: tuple[int, ...] | None) -> Variable:
+    def variable(self, name: str, shape: tuple[int, ...] | None) -> InternalVariable:
+        """The variable of this name; by default a dim x dim tensor."""
         if name not in self.variables:
-            dim = self._state.domain.dim
-            self.variables[name] = Variable(self._state, (dim, dim) if shape is None else tuple(shape))
+            dim = self._state.discretisation.dim
+            self.variables[name] = InternalVariable(
+                self._state, name, (dim, dim) if shape is None else tuple(shape)
+            )
         return self.variables[name]
 
     def flow(self, stress: Expr, strain: Expr, z: Expr) -> Flow:
+        """The flow law of these old values."""
         if (key := (structure(stress), structure(strain), structure(z))) not in self._flows:
             self._require_old("G", stress, strain)
             self._flows[key] = Flow(self._state, self._regions, stress, strain, z)
         return self._flows[key]
 
     def memory(self, old_value: Expr) -> Memory:
+        """The memory integral of this old value."""
         if (key := structure(old_value)) not in self._memories:
             self._require_old("memory", old_value)
             self._memories[key] = Memory(self._state, self._regions, ufl.as_ufl(old_value))
         return self._memories[key]
 
-    def note_use(self, written: Hashable, term: CellTerm | None) -> None:
+    def note_use(self, written: Hashable, term: LocalTerm | None) -> None:
         """Format 1 numbered its arrays by the first use of each expression, as UFL compares them."""
         self._uses.setdefault(written, term)
 
     def save(self, saved: Saved) -> None:
+        """Store each term that has a past, by its name."""
         for name, term in self._named().items():
             if (values := term.saved()) is not None:
-                saved.cellwise[_PREFIX + name] = values
+                saved.quadrature[_PREFIX + name] = values
 
     def restore(self, saved: Saved, times: list[float]) -> None:
         """Refuse a checkpoint whose terms are not the model's."""
@@ -86,9 +95,9 @@ class Terms:
         for name, term in named.items():
             term.restore(stored[name], times)
 
-    def _named(self) -> dict[str, CellTerm]:
+    def _named(self) -> dict[str, LocalTerm]:
         """Several memory integrals have no names of their own, so their formulas tell them apart."""
-        named: dict[str, CellTerm] = {f"variable/{name}": term for name, term in self.variables.items()}
+        named: dict[str, LocalTerm] = {f"variable/{name}": term for name, term in self.variables.items()}
         for memory in self._memories.values():
             name = "memory" if len(self._memories) == 1 else f"memory/{self._digest(memory.source, named)}"
             while name in named:
@@ -96,7 +105,7 @@ class Terms:
             named[name] = memory
         return named | {f"s33/{name}": self.twins[term] for name, term in named.items() if term in self.twins}
 
-    def _digest(self, formula: Expr, named: dict[str, CellTerm]) -> str:
+    def _digest(self, formula: Expr, named: dict[str, LocalTerm]) -> str:
         names = {term.field: name for name, term in named.items()}
         names |= {self._state.t: "t", self._state.k: "k"}
         words = [
@@ -105,12 +114,12 @@ class Terms:
         ]
         return hashlib.sha256(" ".join(words).encode()).hexdigest()[:8]
 
-    def _read_format_1(self, saved: Saved, named: dict[str, CellTerm]) -> dict[str, np.ndarray]:
+    def _read_format_1(self, saved: Saved, named: dict[str, LocalTerm]) -> dict[str, np.ndarray]:
         """The arrays `history0`, `history1`, ... by name."""
         found = {
-            term: saved.cellwise[f"history{number}"]
+            term: saved.quadrature[f"history{number}"]
             for number, term in enumerate(self._uses.values())
-            if f"history{number}" in saved.cellwise
+            if f"history{number}" in saved.quadrature
         }
         for term, twin in self.twins.items():
             if term in found and twin in found and found[term].shape == found[twin].shape:
@@ -129,7 +138,7 @@ class Terms:
 
 def _read_by_name(saved: Saved) -> dict[str, np.ndarray]:
     return {
-        key.removeprefix(_PREFIX): rows for key, rows in saved.cellwise.items() if key.startswith(_PREFIX)
+        key.removeprefix(_PREFIX): rows for key, rows in saved.quadrature.items() if key.startswith(_PREFIX)
     }
 
 

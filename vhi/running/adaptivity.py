@@ -2,6 +2,7 @@
 
 from vhi.core.timing import phase
 from vhi.estimators.marking import dorfler
+from vhi.fem.discretisation import Discretisation
 from vhi.mesh.domain import Domain
 from vhi.mesh.refine import refined
 from vhi.running.march import March
@@ -17,6 +18,6 @@ def next_mesh(march: March, max_dofs: int) -> Domain | None:
     for share in (MARKED_SHARE, MARKED_SHARE / 2, MARKED_SHARE / 4):
         with phase("mesh"):
             finer = refined(domain, dorfler(domain.comm, march.estimator.accumulated, share), all_edges=True)
-        if finer.dim * finer.num_nodes <= max_dofs:
+        if Discretisation(finer).num_dofs <= max_dofs:
             return finer
     return None

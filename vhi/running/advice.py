@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from vhi.contact.nodal_laws import Contact
 from vhi.mesh.seams import mesh_warnings
+from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.loads import check_loads
 from vhi.problem.problem import Boundary
 from vhi.stepping.clock import time_levels
@@ -14,24 +16,36 @@ from vhi.stepping.stability import locking_ratio, stable_step, uniqueness_bound,
 from vhi.stepping.stepper import Stepper
 
 
-def advise(stepper: Stepper) -> tuple[list[str], float]:
-    """Refuse what cannot be solved. Give the warnings, and the stable step if it is in the run's reach."""
-    problem, levels = stepper.problem, time_levels(stepper.problem.time)
+def prepare_first_step(stepper: Stepper) -> Contact:
+    """Refuse what cannot be solved, assemble the first step, and give its laws with nothing lagged."""
+    problem, levels = stepper.discrete.problem, time_levels(stepper.discrete.problem.time)
     solved_at = levels[0 if problem.model.starts_in_equilibrium else 1 :]
-    check_loads(problem, stepper.boundaries, stepper.domain, solved_at[:: 1 + len(levels) // 200], 200)
-    first, longest = float(levels[1]), float(np.diff(levels).max())
-    contact = stepper.prepare(first)
-    in_doubt = stepper.method.step_ratio < 1 <= uniqueness_bound(stepper, first)
+    check_loads(
+        problem,
+        stepper.discrete.boundaries,
+        stepper.discrete.discretisation,
+        solved_at[:: 1 + len(levels) // 200],
+        200,
+    )
+    return stepper.prepare(float(levels[1]))
+
+
+def advise(stepper: Stepper, contact: Contact) -> tuple[list[str], float]:
+    """From the prepared first step: the warnings, and the stable step if it is in the run's reach."""
+    problem = stepper.discrete.problem
+    longest = float(np.diff(time_levels(problem.time)).max())
+    in_doubt = stepper.mechanics.step_ratio < 1 <= uniqueness_bound(stepper, contact.k)
     ratio = uniqueness_ratio(stepper, contact, 1e-3) if in_doubt else 0.0
     reach = max(longest, problem.time.end / 10) / 0.9 if problem.time.tolerance else longest
     stable = stable_step(stepper, contact, enough=reach)
-    return list(warnings(stepper, ratio, stepper.method.step_ratio, stable)), stable
+    return list(warnings(stepper, ratio, stepper.mechanics.step_ratio, stable)), stable
 
 
 def warnings(stepper: Stepper, uniqueness: float, step_ratio: float, stable: float) -> Iterator[str]:
-    time = stepper.problem.time
-    yield from stepper.form.warnings
-    yield from mesh_warnings(stepper.domain.labels)
+    """Each that these ratios and this stable step call for."""
+    time = stepper.discrete.problem.time
+    yield from stepper.discrete.form.warnings
+    yield from mesh_warnings(stepper.discrete.domain.labels)
     if step_ratio >= 1:
         yield nonconvex_warning(step_ratio)
     elif 1 <= uniqueness < np.inf:
@@ -55,15 +69,16 @@ def warnings(stepper: Stepper, uniqueness: float, step_ratio: float, stable: flo
         )
 
 
-def foreseen_breaches(stepper: Stepper) -> list[str]:
+def foreseen_breaches(discrete: DiscreteProblem) -> list[str]:
     """The warnings of `breach_warning` that the displacement conditions alone make certain."""
-    problem, held, points = stepper.problem, stepper.boundaries.displacement, stepper.foundation.points
-    rules, levels = StatusRules(stepper, FrictionBounds(stepper)), time_levels(problem.time)
+    problem, held, points = discrete.problem, discrete.boundaries.displacement, discrete.foundation.points
+    rules, levels = StatusRules(discrete, FrictionBounds(discrete)), time_levels(problem.time)
     solved_at = levels[0 if problem.model.starts_in_equilibrium else 1 :]
-    u_old, parts = stepper.state.owned(stepper.state.u_old), set()
+    u_old = discrete.discretisation.owned(discrete.state.u_old)
+    parts = set()
     for t in solved_at[:: -(1 + len(levels) // 200)]:
         increment = held.impose(np.zeros(u_old.shape), t, minus=u_old)
-        penetration = points.local(increment)[:, 0] + stepper.foundation.at(t, levels[1]).offset[:, 0]
+        penetration = points.local(increment)[:, 0] + discrete.contact_laws(t, levels[1]).offset[:, 0]
         known = np.where(points.blocked[:, 0], penetration, np.nan)
         parts.update(rules.breached_parts(known, u_old + increment))
     return [breach_warning(problem.boundaries[part]) for part in sorted(parts)]
@@ -79,6 +94,7 @@ def breach_warning(entry: Boundary) -> str:
 
 
 def nonconvex_warning(step_ratio: float) -> str:
+    """For a step that may have several solutions."""
     cause = f"step_ratio = {step_ratio:.3g} is not below 1"
     if np.isinf(step_ratio):
         cause = "a law jumps down, or falls under a body with no clamp"

@@ -1,17 +1,18 @@
 """Validating a case without solving it."""
 
 from contextlib import ExitStack
-from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
 from vhi.core.parallel import closing_together, total
+from vhi.core.values import Json
 from vhi.fem.probes import Probes
 from vhi.mesh.groups import whereabouts
 from vhi.mesh.skin import facet_normals
-from vhi.running.advice import advise, foreseen_breaches, warnings
+from vhi.physics.discrete_problem import DiscreteProblem
+from vhi.running.advice import foreseen_breaches, prepare_first_step, warnings
 from vhi.running.garbage import reclaim
 from vhi.running.inputs import CaseLike, as_case, model_name, naming_source, problem_on_mesh
 from vhi.running.refusals import listing_faults, require_finite_data
@@ -20,7 +21,7 @@ from vhi.stepping.stability import stable_step, uniqueness_ratio
 from vhi.stepping.stepper import Stepper
 
 
-def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
+def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Json]:
     """Sizes, what each entry selects, the uniqueness ratios and the stable step; raises InputError.
 
     A ratio is None where it is infinite or undefined, and `stable_step` is None if every step is stable.
@@ -30,14 +31,15 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
     reclaim(domain)
     with naming_source(case), closing_together(ExitStack(), domain.comm) as solvers:
         with listing_faults(problem, domain):
-            stepper = Stepper(problem, domain)
+            discrete = DiscreteProblem(problem, domain)
+            stepper = Stepper(discrete)
             solvers.callback(stepper.close)
-            advise(stepper)
-            Probes(domain, problem.output.probes)
-            require_finite_data(stepper)
+            prepare_first_step(stepper)
+            Probes(problem, discrete.discretisation)
+            require_finite_data(discrete)
         contact = stepper.prepare(float(np.diff(time_levels(problem.time)).max()))
-        lagged = stepper.foundation.at(contact.k, contact.k)
-        step_ratio = stepper.method.convexity(lagged, np.zeros(stepper.method.bulk.shape), 1e-7)
+        lagged = discrete.contact_laws(contact.k, contact.k)
+        step_ratio = stepper.mechanics.precise_step_ratio(lagged, 1e-7)
         uniqueness, stable = uniqueness_ratio(stepper, contact, 1e-7), stable_step(stepper, contact)
         notes = [*domain.notes, *whereabouts(domain.labels.groups)]
         if contact.coupled:
@@ -50,38 +52,39 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Any]:
             "solver": stepper.method_name,
             "dimension": domain.dim,
             "cells": domain.num_cells,
-            "nodes": domain.num_nodes,
-            "dofs": domain.dim * domain.num_nodes,
+            "nodes": discrete.discretisation.num_nodes,
+            "dofs": discrete.discretisation.num_dofs,
             "contact_nodes": total(domain.comm, len(contact.points.nodes)),
             "steps": problem.time.steps,
-            **_selections(stepper),
+            **_selections(discrete),
             "uniqueness_ratio": _finite(uniqueness),
             "step_ratio": _finite(step_ratio),
             "stable_step": _finite(stable),
-            "warnings": [*warnings(stepper, uniqueness, step_ratio, stable), *foreseen_breaches(stepper)],
+            "warnings": [*warnings(stepper, uniqueness, step_ratio, stable), *foreseen_breaches(discrete)],
             "notes": notes,
         }
 
 
-def _selections(stepper: Stepper) -> dict[str, list[dict[str, Any]]]:
-    domain, comm, problem = stepper.domain, stepper.comm, stepper.problem
+def _selections(discrete: DiscreteProblem) -> dict[str, list[dict[str, Json]]]:
+    domain, comm, problem = discrete.domain, discrete.comm, discrete.problem
 
     def owned(entities: np.ndarray, count: int) -> int:
         return total(comm, int((entities < count).sum()))
 
     boundary = []
-    for entry, facets in zip(problem.boundaries, stepper.boundaries.facets, strict=True):
+    for entry, facets in zip(problem.boundaries, discrete.boundaries.facets, strict=True):
         size = np.linalg.norm(facet_normals(domain, facets), axis=1).sum()
         keys = ("displacement", "traction", "pressure", "damage", "normal", "friction")
         conditions = [f"displacement_{'xyz'[axis]}" for axis in entry.components]
         conditions += [key for key in keys if getattr(entry, key) is not None]
         counts = {"facets": total(comm, len(facets)), "size": float(total(comm, size))}
         boundary.append({"on": list(entry.part.on), **counts, "conditions": conditions})
-    supports = zip(problem.supports, stepper.boundaries.supported, strict=True)
+    supports = zip(problem.supports, discrete.boundaries.supported, strict=True)
     return {
         "boundary": boundary,
         "support": [
-            {"on": list(s.part.on), "nodes": owned(nodes, domain.owned_nodes)} for s, nodes in supports
+            {"on": list(s.part.on), "nodes": owned(nodes, discrete.discretisation.owned_nodes)}
+            for s, nodes in supports
         ],
         "region": [
             {"on": list(r.part.on), "cells": owned(domain.cells(r.part), domain.owned_cells)}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from mpi4py import MPI
 
@@ -10,6 +9,7 @@ from vhi.case.case import Case
 from vhi.core.errors import InputError, NotConverged
 from vhi.core.parallel import closing_on_error, shared
 from vhi.core.timing import phase
+from vhi.core.values import Json
 from vhi.mesh.domain import Domain
 from vhi.mesh.refine import restore_domain
 from vhi.results.result import Result
@@ -19,7 +19,7 @@ from vhi.running.garbage import reclaim
 from vhi.running.inputs import communicator, model_name, naming_source, problem_on_mesh
 from vhi.running.logbook import Logbook
 from vhi.running.march import March
-from vhi.running.outputs import gather_contact, gather_fields
+from vhi.running.outputs import Arrays, gather_contact, gather_fields
 from vhi.running.recorder import Destination, FolderRecorder, Recorder
 from vhi.running.refusals import listing_faults, require_finite_data
 from vhi.running.threads import one_blas_thread
@@ -32,7 +32,11 @@ class Job:
     """Every call is collective. Without a destination nothing is written."""
 
     def __init__(self, case: Case, destination: Destination | None, comm: MPI.Comm | None = None) -> None:
-        self._usage, self.case, problem = Usage(), case.replace({}), case.problem()
+        self._usage = Usage()
+        self.case = case.replace({})
+        problem = case.problem()
+        self._summary: dict[str, Json] = {}  # as last saved
+        self._contact: Arrays = {}  # the columns of contact.csv, likewise
         self.comm = communicator(problem, comm)
         self.log = Logbook(speaks=self.comm.rank == 0)
         self.status: str | None = None  # until it has ended
@@ -42,7 +46,7 @@ class Job:
         self.recorder = FolderRecorder(self.comm, self.case, destination) if destination else Recorder()
         with closing_on_error(self, self.comm), self._working():
             self.problem, domain = problem_on_mesh(self.case, self.comm, problem)
-            self._first_mesh = restart.fingerprint(domain) if destination else ""
+            self._first_mesh = restart.fingerprint(self.problem.mesh, domain) if destination else ""
             if checkpoint := self.recorder.take_checkpoint():
                 self._resume(checkpoint, domain)
             else:
@@ -63,7 +67,8 @@ class Job:
         with self._working():
             if self._next_domain:
                 self._refine()
-            march, self._unsaved = self.march, False
+            march = self.march
+            self._unsaved = False
             try:
                 march.advance()
             except (NotConverged, InputError) as failure:
@@ -78,7 +83,9 @@ class Job:
             self._save("interrupted")
 
     def result(self, with_fields: bool = True) -> Result:
-        march, final = self.march, None
+        """The results so far, on every rank."""
+        march = self.march
+        final: Frame | None = None
         self.save()
         if with_fields:
             row, mesh, fields = march.level.row, march.domain.gather_mesh(), gather_fields(march)
@@ -93,7 +100,8 @@ class Job:
                 if self.recorder.path:
                     self.save()
             finally:
-                self._next_domain, self._unsaved = None, False
+                self._next_domain = None
+                self._unsaved = False
             self._release()
         self.recorder.close()
 
@@ -106,7 +114,7 @@ class Job:
         reclaim(domain)
         with listing_faults(self.problem, domain):
             self._march = March(self.problem, domain, self.log.warn)
-            require_finite_data(self._march.stepper)
+            require_finite_data(self._march.discrete)
 
     def _release(self) -> None:
         march, self._march = self._march, None
@@ -128,14 +136,16 @@ class Job:
 
     def _resume(self, checkpoint: Checkpoint, domain: Domain) -> None:
         restart.require_same_past(checkpoint, self.problem.time, self._first_mesh)
-        self.log.cycles, self.log.warnings = checkpoint.info["cycles"], checkpoint.info["warnings"]
+        self.log.cycles = checkpoint.info["cycles"]
+        self.log.warnings = checkpoint.info["warnings"]
+        self.log.shortfall = restart.shortfall(checkpoint)
         if arrays := restart.section(checkpoint, "mesh"):
             domain = restore_domain(arrays, self.problem.mesh, self.comm)
         self._march_on(domain)
         if checkpoint.step < 0:
             self._start(checkpoint)
             return
-        self.march.restore(restart.scatter(checkpoint, domain))
+        self.march.restore(restart.scatter(checkpoint, self.march.discrete.discretisation))
         # A frame that was written only because the run stopped has no place in one that goes on.
         every = self.problem.output.fields
         self.recorder.begin(checkpoint, drops_frame=bool(every and checkpoint.step % every))
@@ -145,7 +155,8 @@ class Job:
         """Start again on the next mesh. The last pass stays saved until a checkpoint holds that mesh."""
         if self.recorder.path:
             self.save()
-        domain, self._next_domain, self._unsaved = self._next_domain, None, False
+        domain, self._next_domain = self._next_domain, None
+        self._unsaved = False
         assert domain is not None
         self._release()
         with closing_on_error(self, self.comm):
@@ -161,12 +172,13 @@ class Job:
 
     def _conclude_step(self) -> None:
         """At the end of a pass, choose the next mesh or end the run."""
-        march, adapt, self._unsaved = self.march, self.problem.adapt, True
+        self._unsaved = True
+        march, adapt = self.march, self.problem.adapt
         if not march.finished:
             return
         if adapt and march.estimator:
-            domain, relative = march.domain, march.estimator.summary()["relative_space"]
-            self.log.add_cycle(domain.dim * domain.num_nodes, domain.num_cells, relative)
+            relative = march.estimator.summary()["relative_space"]
+            self.log.add_cycle(march.discrete.discretisation.num_dofs, march.domain.num_cells, relative)
             if relative > adapt.tolerance:
                 self._next_domain = next_mesh(march, adapt.max_dofs)
                 if self._next_domain:
@@ -195,10 +207,15 @@ class Job:
         if self.recorder.path:
             self.recorder.write_checkpoint(restart.step_checkpoint(self.march, self._info()))
 
-    def _info(self) -> dict[str, Any]:
-        return {"mesh": self._first_mesh, "cycles": self.log.cycles, "warnings": self.log.warnings}
+    def _info(self) -> dict[str, Json]:
+        return {
+            "mesh": self._first_mesh,
+            "cycles": self.log.cycles,
+            "warnings": self.log.warnings,
+            "shortfall": self.log.shortfall,
+        }
 
-    def _heading(self, status: str) -> dict[str, Any]:
+    def _heading(self, status: str) -> dict[str, Json]:
         domain = self.march.domain
         return {
             "format": 1,
@@ -206,7 +223,7 @@ class Job:
             "title": self.problem.title,
             "model": model_name(self.case, self.problem),
             "solver": self.march.stepper.method_name,
-            "dofs": domain.dim * domain.num_nodes,
+            "dofs": self.march.discrete.discretisation.num_dofs,
             "ranks": self.comm.size,
             "notes": domain.notes,
             "warnings": list(self.log.warnings),

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 
 from vhi.core.errors import NotConverged
 from vhi.core.parallel import closing_on_error, closing_together
 from vhi.core.timing import phase
+from vhi.core.values import Json
 from vhi.estimators.energy import Energy
 from vhi.estimators.estimator import Estimator
 from vhi.estimators.exact import TrueErrors
@@ -17,9 +17,10 @@ from vhi.estimators.published import PUBLISHED
 from vhi.estimators.record import Record
 from vhi.fem.saved import Saved
 from vhi.mesh.domain import Domain
+from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.problem.entry_columns import entry_columns
 from vhi.problem.problem import Fields, Output, Problem
-from vhi.running.advice import advise, breach_warning, nonconvex_warning
+from vhi.running.advice import advise, breach_warning, nonconvex_warning, prepare_first_step
 from vhi.stepping.clock import AdaptiveClock, Clock, time_levels
 from vhi.stepping.measures import Level, Measures
 from vhi.stepping.stepper import Stepper
@@ -30,69 +31,84 @@ type Warn = Callable[[str], None]
 class March:
     """After `start` or `restore`, `level` is the last accepted time level, and `advance` takes the next."""
 
-    level: Level
-
     def __init__(self, problem: Problem, domain: Domain, warn: Warn, scouting: bool = False) -> None:
-        self.problem, self.domain, self._warn, self._scouting = problem, domain, warn, scouting
+        """A `scouting` pass only measures the solution's norm, for the adaptive steps of the true one."""
+        self.problem = problem
+        self.domain = domain
+        self._warn = warn
+        self._scouting = scouting
+        self.norm = 0.0  # the energy norm of the last level, if it is measured
         self.records: list[Record] = []
         self._scale = 0.0  # the norm against which a step's change is judged
-        self.rejected, self._warned_of_convexity = 0, False
+        self.rejected = 0
         self._troubled = {"halved_steps": 0, "fallback_steps": 0}
         with phase("setup"):
-            self.stepper = Stepper(problem, domain)
+            self.discrete = DiscreteProblem(problem, domain)
+            self.stepper = Stepper(self.discrete)
+            self.level = Level(self.stepper.accepted, {}, np.empty((0, 0)))
             with closing_on_error(self, domain.comm):
-                self._set_up()
+                warnings, stable_step = advise(self.stepper, prepare_first_step(self.stepper))
+                for warning in warnings:
+                    warn(warning)
+                self._warned_of_convexity = self.stepper.mechanics.step_ratio >= 1
+                self.clock = self._clock(stable_step)
+                self.measures = Measures(self.discrete)
+                adapts_step = bool(problem.time.tolerance)
+                estimating = problem.output.estimators or problem.adapt or (adapts_step and not scouting)
+                self._energy = (
+                    Energy(self.discrete, self.measures.volumes) if estimating or adapts_step else None
+                )
+                self.estimator = (
+                    Estimator(self.discrete, self._energy) if self._energy and estimating else None
+                )
+                if problem.exact != Fields():
+                    self.records.append(TrueErrors(self.discrete))
+                if problem.output.estimators and problem.model.paper_estimators:
+                    self.records.append(PUBLISHED[problem.model.paper_estimators](self.discrete))
 
-    def _set_up(self) -> None:
-        problem, stepper, time = self.problem, self.stepper, self.problem.time
-        warnings, stable_step = advise(stepper)
-        for warning in warnings:
-            self._warn(warning)
-        self._warned_of_convexity = stepper.method.step_ratio >= 1
-        self.clock = Clock(time_levels(time))
+    def _clock(self, stable_step: float) -> Clock:
+        time = self.problem.time
         if time.tolerance:
-            self.clock = AdaptiveClock(time, stable_step, np.inf if self._scouting else time.tolerance)
-        self.measures = Measures(stepper)
-        estimating = problem.output.estimators or problem.adapt or (time.tolerance and not self._scouting)
-        self._energy = Energy(stepper, self.measures.volumes) if estimating or time.tolerance else None
-        self.estimator = Estimator(stepper, self._energy) if self._energy and estimating else None
-        if problem.exact != Fields():
-            self.records.append(TrueErrors(stepper))
-        if problem.output.estimators and problem.model.paper_estimators:
-            self.records.append(PUBLISHED[problem.model.paper_estimators](stepper))
+            return AdaptiveClock(time, stable_step, np.inf if self._scouting else time.tolerance)
+        return Clock(time_levels(time))
 
     @property
     def collapsed(self) -> bool:
+        """Whether the damage has reached a floor at which the case stops."""
         damage = self.problem.damage
         return bool(damage and damage.stop_at_floor and self.level.row["damage_min"] <= damage.floor)
 
     @property
     def finished(self) -> bool:
+        """Whether no step is left."""
         return self.collapsed or self.clock.finished(self.level.row["time"])
 
     def start(self) -> None:
+        """Find and measure the state at t = 0."""
         if self.problem.time.tolerance and not self._scouting:
-            self._scale = self._scout()
+            self._scale = self._estimate_norm()
         counts = asdict(self.stepper.counts)
         try:
             self.stepper.start(self.clock.propose(0.0))
         except NotConverged as failure:
             raise NotConverged(f"the equilibrium at t = 0 did not converge: {failure}") from None
         with phase("output"):
-            level = self.measures.level(friction_work=0.0)
+            level = self.measures.level(self.stepper.latest, None)
         estimates = {"estimator_space": 0.0, "estimator_time": 0.0} if self.estimator else {}
         self._keep(level, None, counts, estimates)
 
     def advance(self) -> None:
+        """Take one step, shortened until it converges and the clock accepts it."""
         old, counts = self.level, asdict(self.stepper.counts)
-        t, estimates = old.row["time"], {}
+        t = old.row["time"]
+        estimates = {}
         halved = False
         while True:
             proposed = self.clock.propose(t)
             reached = self._converged_step(t)
             halved = halved or reached < proposed
             with phase("output"):
-                level = self.measures.level(old.row.get("friction_work", 0.0))
+                level = self.measures.level(self.stepper.latest, old)
             with phase("estimate"):
                 self.norm, change = self._energy.measure(level, old) if self._energy else (0.0, 0.0)
             # The scout may have missed a feature: this run's own root mean square is then the larger.
@@ -103,7 +119,7 @@ class March:
         self._scale = scale
         if self.estimator:
             with phase("estimate"):
-                estimates = self.estimator.record(reached - t, self.norm, change)
+                estimates = self.estimator.record(level.solution, reached - t, self.norm, change)
         self._keep(level, old, counts, estimates)
         if halved:
             self._troubled["halved_steps"] += 1
@@ -121,9 +137,9 @@ class March:
                     ) from None
                 self._warn("a step did not converge, and was retried in shorter ones")
                 continue
-            if self.stepper.method.step_ratio >= 1 and not self._warned_of_convexity:
+            if self.stepper.mechanics.step_ratio >= 1 and not self._warned_of_convexity:
                 self._warned_of_convexity = True
-                self._warn(nonconvex_warning(self.stepper.method.step_ratio))
+                self._warn(nonconvex_warning(self.stepper.mechanics.step_ratio))
             return target
 
     def _keep(
@@ -142,7 +158,7 @@ class March:
         for part in level.breached:
             self._warn(breach_warning(self.problem.boundaries[part]))
 
-    def _scout(self) -> float:
+    def _estimate_norm(self) -> float:
         """The solution's root mean square norm, from a pass with the first step's size.
 
         The norm so far would not do: a load that rises from zero changes the state by its whole size,
@@ -160,7 +176,8 @@ class March:
                 squares += scout.level.row["step_size"] * scout.norm**2
         return float(np.sqrt(squares / self.clock.end))
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Json]:
+        """This pass's part of summary.json."""
         row, stepper, dim = self.level.row, self.stepper, self.domain.dim
         keys = ("strain_norm", "stress_norm", "nodes_at_limit", "damage_min", "damage_integral")
         final = {key: row[key] for key in keys if key in row}
@@ -192,24 +209,28 @@ class March:
         return entries
 
     def save(self) -> Saved:
+        """What a restart needs of the last accepted level."""
         saved = Saved({"row": self.level.row, "scale": self._scale, "rejected": self.rejected})
         saved.numbers |= self._troubled
-        saved.cellwise["stress"] = self.level.stress
+        saved.quadrature["stress"] = self.level.stress
         for part in self._parts():
             part.save(saved)
         return saved
 
     def restore(self, saved: Saved) -> None:
-        self.level = Level(saved.numbers["row"], saved.cellwise["stress"])
-        self._scale, self.rejected = saved.numbers["scale"], saved.numbers["rejected"]
+        """Go on from what `save` gave."""
+        self._scale = saved.numbers["scale"]
+        self.rejected = saved.numbers["rejected"]
         self._troubled = {kind: saved.numbers.get(kind, 0) for kind in self._troubled}
         for part in self._parts():
             part.restore(saved)
+        self.level = Level(self.stepper.accepted, saved.numbers["row"], saved.quadrature["stress"])
 
-    def _parts(self) -> list[Any]:
+    def _parts(self) -> list[Stepper | Clock | Record | Estimator]:
         return [self.stepper, self.clock, *self.records, *([self.estimator] if self.estimator else [])]
 
     def close(self) -> None:
+        """Free the solvers. It is collective."""
         for record in self.records:
             record.close()
         self.stepper.close()

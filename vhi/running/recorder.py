@@ -16,6 +16,7 @@ import numpy as np
 from vhi.case.case import Case
 from vhi.core.errors import InputError
 from vhi.core.parallel import closing_on_error, collectively, on_root, shared
+from vhi.core.values import Json
 from vhi.running.march import March
 from vhi.running.outputs import Arrays, gather_fields
 from vhi.running.restart import require_same_case
@@ -28,6 +29,8 @@ CHECKPOINT_SECONDS = 180
 
 @dataclass(frozen=True)
 class Destination:
+    """The folder to write, and what to do if it holds a run."""
+
     path: Path | None  # None for a new folder under results/
     resume: bool = False
     overwrite: bool = False
@@ -43,7 +46,9 @@ class Destination:
 class Recorder:
     """Keeps the history in memory, and nothing else."""
 
-    path: Path | None = None
+    def __init__(self) -> None:
+        self.path: Path | None = None
+        self._columns: dict[str, array] = {}
 
     def take_checkpoint(self) -> Checkpoint | None:
         """The one to resume from. Its arrays are on rank 0."""
@@ -51,7 +56,7 @@ class Recorder:
 
     def begin(self, checkpoint: Checkpoint | None, drops_frame: bool = False) -> None:
         """Drop what came after the checkpoint, and its own frame if asked."""
-        self._columns: dict[str, array] = {}
+        self._columns = {}
 
     def add(self, march: March) -> None:
         for name, value in march.level.row.items():
@@ -67,14 +72,21 @@ class Recorder:
 
     def add_frame(self, march: March) -> None: ...
 
-    def finish(self, summary: dict[str, Any], contact: Arrays) -> None: ...
+    def finish(self, summary: dict[str, Json], contact: Arrays) -> None: ...
 
     def close(self) -> None: ...
 
 
 class FolderRecorder(Recorder):
+    """Writes the history, the frames and the checkpoints to a folder as the run goes."""
+
     def __init__(self, comm: MPI.Comm, case: Case, to: Destination) -> None:
-        self._comm, self._toml, self._last_checkpoint = comm, case.to_toml(), monotonic()
+        super().__init__()
+        self._comm = comm
+        self._toml = case.to_toml()
+        self._last_checkpoint = monotonic()
+        self._mesh_stored = False
+        self._framed = -1  # the last step that has a frame
         self._checkpoint: Checkpoint | None = None
 
         def claim() -> tuple[Path, Checkpoint | None]:
@@ -87,7 +99,8 @@ class FolderRecorder(Recorder):
             return folder.path, found and replace(found, arrays=dict.fromkeys(found.arrays))  # type: ignore[arg-type]
 
         self.path, outline = on_root(comm, claim)
-        self._where, self._checkpoint = self.path.resolve(), self._checkpoint or outline
+        self._where = self.path.resolve()
+        self._checkpoint = self._checkpoint or outline
 
     def _write(self, action: Callable[[ResultFolder], None]) -> None:
         with collectively(self._comm):
@@ -104,7 +117,8 @@ class FolderRecorder(Recorder):
     def begin(self, checkpoint: Checkpoint | None, drops_frame: bool = False) -> None:
         checkpoint = checkpoint and self._with_case(checkpoint)
         self._write(lambda folder: folder.start(self._toml, checkpoint, drops_frame))
-        self._mesh_stored, self._framed = False, -1
+        self._mesh_stored = False
+        self._framed = -1
 
     def add(self, march: March) -> None:
         row, every = march.level.row, march.problem.output.fields
@@ -118,7 +132,8 @@ class FolderRecorder(Recorder):
             mesh: Any = None if self._mesh_stored else march.domain.gather_mesh()
             nodal, cellwise = gather_fields(march)
             self._write(lambda folder: folder.add_frame(step, time, lambda: mesh, nodal, cellwise))
-            self._mesh_stored, self._framed = True, step
+            self._mesh_stored = True
+            self._framed = step
 
     def history(self) -> Arrays:
         return on_root(self._comm, lambda: read_csv(self._where / HISTORY))
@@ -133,7 +148,7 @@ class FolderRecorder(Recorder):
         self._write(lambda folder: folder.write_checkpoint(self._with_case(checkpoint)))
         self._last_checkpoint = monotonic()
 
-    def finish(self, summary: dict[str, Any], contact: Arrays) -> None:
+    def finish(self, summary: dict[str, Json], contact: Arrays) -> None:
         self._write(lambda folder: folder.finish(summary, contact))
 
     def close(self) -> None:

@@ -6,16 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from vhi.core.errors import InputError
+from vhi.core.errors import Fault, InputError
 from vhi.fem.boundaries import Boundaries
+from vhi.fem.discretisation import Discretisation
 from vhi.fem.probes import Probes
 from vhi.fem.sampling import require_finite
 from vhi.laws.material import Prony
 from vhi.mesh.domain import Domain
+from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.loads import check_loads
 from vhi.problem.problem import Problem
 from vhi.stepping.clock import time_levels
-from vhi.stepping.stepper import Stepper
 
 
 @contextmanager
@@ -34,15 +35,15 @@ def listing_faults(problem: Problem, domain: Domain) -> Iterator[None]:
         raise InputError(*faults) from None
 
 
-def require_finite_data(stepper: Stepper) -> None:
+def require_finite_data(discrete: DiscreteProblem) -> None:
     """Try the boundary data and the memory kernels at times all through the run."""
-    times, boundaries = _trial_times(stepper.problem), stepper.boundaries
+    times, boundaries = _trial_times(discrete.problem), discrete.boundaries
     for t in times:
-        for held in (boundaries.displacement, boundaries.damage):
+        for held in boundaries.prescribed.values():
             held.impose(np.zeros(held.free.shape), t)
-        stepper.foundation.at(t, times[0])
+        discrete.contact_laws(t, times[0])
     origin = np.zeros((len(times), 3))
-    for material in stepper.regions.materials:
+    for material in discrete.regions.materials:
         if material.memory is not None and not isinstance(material.memory, Prony):
             weights = material.memory.evaluate(origin, times)
             require_finite("material.memory", weights, origin, times[np.argmin(np.isfinite(weights))])
@@ -54,18 +55,22 @@ def _trial_times(problem: Problem) -> np.ndarray:
 
 
 def _independent_checks(problem: Problem, domain: Domain) -> list[Callable[[], object]]:
+    discretisation = Discretisation(domain)
     return [
-        lambda: check_loads(problem, Boundaries(problem, domain), domain, _trial_times(problem), 200),
+        lambda: check_loads(
+            problem, Boundaries(problem, discretisation), discretisation, _trial_times(problem), 200
+        ),
         *(partial(domain.cells, region.part) for region in problem.regions),
-        partial(Probes, domain, problem.output.probes),
+        partial(Probes, problem, discretisation),
         partial(_require_room_to_adapt, problem, domain),
     ]
 
 
 def _require_room_to_adapt(problem: Problem, domain: Domain) -> None:
-    if problem.adapt and (dofs := domain.dim * domain.num_nodes) > problem.adapt.max_dofs:
+    if problem.adapt and (dofs := Discretisation(domain).num_dofs) > problem.adapt.max_dofs:
         raise InputError(f"adapt.max_dofs: the mesh already has {dofs} unknowns; raise it, or start coarser")
 
 
 def _key(fault: str) -> str:
-    return fault.partition(": ")[0]
+    """What tells one fault from another: its key if it keeps one, or else its whole message."""
+    return fault.key if isinstance(fault, Fault) else fault

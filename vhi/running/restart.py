@@ -1,6 +1,7 @@
 """Checkpoints of a run, and which changes of the case a resumed run may make."""
 
 import hashlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,18 @@ from vhi.case.case import Case, changed_keys
 from vhi.case.description import DESCRIBED, without_digests
 from vhi.case.entry_names import free_names
 from vhi.core.errors import InputError
+from vhi.core.values import Json
+from vhi.fem.discretisation import Discretisation
 from vhi.fem.saved import Saved
 from vhi.mesh.domain import Domain
 from vhi.mesh.refine import mesh_arrays
+from vhi.mesh.sources import Box, MeshSource
 from vhi.problem.problem import Time
 from vhi.running.march import March
 from vhi.stepping.clock import time_levels
 from vhi.storage.checkpoint import Checkpoint
+
+type RootArrays = dict[str, Any]  # each an array on rank 0, and None on the other ranks
 
 CHANGEABLE_ON_RESUME: tuple[str, ...] = (
     "title",
@@ -28,11 +34,16 @@ CHANGEABLE_ON_RESUME: tuple[str, ...] = (
 )
 
 
-def step_checkpoint(march: March, info: dict[str, Any]) -> Checkpoint:
+def step_checkpoint(march: March, info: dict[str, Json]) -> Checkpoint:
     """Whole on rank 0. Its arrays are in canonical order, so any number of ranks can read it."""
-    saved, domain, time = march.save(), march.domain, march.problem.time
-    arrays: dict[str, Any] = {
-        f"nodal/{name}": domain.gather_nodal(rows) for name, rows in saved.nodal.items()
+    saved = march.save()
+    domain, discretisation, time = march.domain, march.discrete.discretisation, march.problem.time
+    arrays: RootArrays = {
+        f"nodal/{name}": discretisation.gather_nodal(rows) for name, rows in saved.nodal.items()
+    }
+    arrays |= {
+        f"quadrature/{name}": discretisation.gather_quadrature(rows)
+        for name, rows in saved.quadrature.items()
     }
     arrays |= {f"cell/{name}": domain.gather_cellwise(rows) for name, rows in saved.cellwise.items()}
     if info["cycles"] and info["cycles"][0]["cells"] != domain.num_cells:
@@ -41,12 +52,12 @@ def step_checkpoint(march: March, info: dict[str, Any]) -> Checkpoint:
     return Checkpoint(march.level.row["step"], info | {"time": levels, "march": saved.numbers}, arrays)
 
 
-def mesh_checkpoint(domain: Domain, info: dict[str, Any]) -> Checkpoint:
+def mesh_checkpoint(domain: Domain, info: dict[str, Json]) -> Checkpoint:
     """Of a refined mesh, before its first step."""
     return Checkpoint(-1, info, {f"mesh/{name}": rows for name, rows in (mesh_arrays(domain) or {}).items()})
 
 
-def section(checkpoint: Checkpoint, name: str) -> dict[str, Any]:
+def section(checkpoint: Checkpoint, name: str) -> RootArrays:
     """The arrays stored under `name`/, by the rest of their keys."""
     prefix = f"{name}/"
     return {
@@ -54,20 +65,30 @@ def section(checkpoint: Checkpoint, name: str) -> dict[str, Any]:
     }
 
 
-def scatter(checkpoint: Checkpoint, domain: Domain) -> Saved:
+def scatter(checkpoint: Checkpoint, discretisation: Discretisation) -> Saved:
     """Each rank's part of the saved state."""
-    return Saved(
-        checkpoint.info["march"],
-        {name: domain.scatter_nodal(whole) for name, whole in section(checkpoint, "nodal").items()},
-        {name: domain.scatter_cellwise(whole) for name, whole in section(checkpoint, "cell").items()},
-        checkpoint.format,
-    )
+
+    def part(name: str, share: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
+        return {key: share(whole) for key, whole in section(checkpoint, name).items()}
+
+    cellwise = part("cell", discretisation.domain.scatter_cellwise)
+    # Format 1 had one quadrature point a cell, and one section for both.
+    quadrature = cellwise if checkpoint.format == 1 else part("quadrature", discretisation.scatter_quadrature)
+    nodal = part("nodal", discretisation.scatter_nodal)
+    return Saved(checkpoint.info["march"], nodal, cellwise, quadrature, checkpoint.format)
 
 
-def fingerprint(domain: Domain) -> str:
+def shortfall(checkpoint: Checkpoint) -> str | None:
+    """`Logbook.shortfall`, which format 1 kept only among the other warnings."""
+    if checkpoint.format > 1:
+        return checkpoint.info["shortfall"]
+    return next((text for text in checkpoint.info["warnings"] if text.startswith("adapt.max_dofs")), None)
+
+
+def fingerprint(source: MeshSource, domain: Domain) -> str:
     """Tells whether a mesh file still gives the same mesh and groups. The keys of a box tell that alone."""
     digest, groups = hashlib.sha256(), domain.labels.groups
-    if any(group.plane for group in groups):
+    if isinstance(source, Box):
         return ""
     if whole := domain.gather_mesh():
         points = np.rint(whole[0] / domain.diameter * 1234567.891)
@@ -101,7 +122,7 @@ def require_same_past(checkpoint: Checkpoint, time: Time, mesh: str) -> None:
         _require_same_levels(checkpoint.info["time"], time, checkpoint.info["march"]["times"])
 
 
-def _require_same_levels(before: dict[str, Any], time: Time, done: list[float]) -> None:
+def _require_same_levels(before: dict[str, Json], time: Time, done: list[float]) -> None:
     if time.end < done[-1] * (1 - 1e-12):
         raise InputError(_altered("time.end", f"lies before t = {done[-1]:g}, which the run has reached"))
     if time.tolerance:

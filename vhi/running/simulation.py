@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator
 from os import PathLike
-from typing import Any, Self
+from types import TracebackType
+from typing import Self
 
 from mpi4py import MPI
+
+from dolfinx import fem
+from dolfinx.mesh import Mesh
 
 from vhi.core.parallel import met_by_all
 from vhi.results.result import Result
@@ -54,25 +58,24 @@ class Simulation:
         return self._job.status is not None
 
     @property
-    def mesh(self) -> Any:
+    def mesh(self) -> Mesh:
         """The DOLFINx mesh."""
         return self._job.march.domain.mesh
 
     @property
-    def displacement(self) -> Any:
-        """The displacement at `time`, as a DOLFINx function that later steps update in place."""
-        return self._job.march.stepper.state.u_old
+    def displacement(self) -> fem.Function:
+        """The displacement at `time`, as a DOLFINx function. Later steps on the same mesh update it."""
+        return self._job.march.discrete.state.u_old
 
     @property
-    def velocity(self) -> Any:
+    def velocity(self) -> fem.Function:
         """The velocity at `time`, likewise."""
-        return self._job.march.stepper.state.v_old
+        return self._job.march.discrete.state.v_old
 
     @property
-    def damage(self) -> Any:
+    def damage(self) -> fem.Function | None:
         """The damage at `time`; None without [damage]."""
-        state = self._job.march.stepper.state
-        return state.z_old if state.damaged else None
+        return self._job.march.discrete.state.z_old
 
     def step(self) -> dict[str, float]:
         """Take one step, and give its row of the history. If it does not converge, save and raise.
@@ -106,6 +109,8 @@ class Simulation:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
         if error is None or met_by_all(error, self._job.comm):
             self.close()

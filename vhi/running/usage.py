@@ -3,11 +3,11 @@
 import resource
 import sys
 from time import perf_counter
-from typing import Any
 
 from mpi4py import MPI
 
 from vhi.core.timing import seconds_by_phase
+from vhi.core.values import Json
 
 
 class Usage:
@@ -17,7 +17,7 @@ class Usage:
         self._started = perf_counter()
         self._before = seconds_by_phase()
 
-    def summary(self, comm: MPI.Comm) -> dict[str, Any]:
+    def summary(self, comm: MPI.Comm) -> dict[str, Json]:
         """Seconds by phase, as means over the ranks, and the largest peak memory of a rank's process."""
         seconds = {name: now - self._before[name] for name, now in seconds_by_phase().items()}
         seconds["total"] = perf_counter() - self._started

@@ -11,6 +11,7 @@ from vhi.problem.problem import Time
 
 
 def time_levels(time: Time) -> np.ndarray:
+    """Those that the case states, from 0 to its end."""
     return np.linspace(0, time.end, time.steps + 1) if time.times is None else np.array(time.times, float)
 
 
@@ -18,10 +19,12 @@ class Clock:
     """The case's own time levels. A step that fails is cut into halves, up to six times."""
 
     def __init__(self, stops: Sequence[float] | np.ndarray) -> None:
-        self._stops, self.end = stops, float(stops[-1])
+        self._stops = stops
+        self.end = float(stops[-1])
         self._k = inf
 
     def finished(self, t: float) -> bool:
+        """Whether t is the end, up to rounding."""
         return t >= self.end * (1 - 1e-13)
 
     def propose(self, t: float) -> float:
@@ -37,14 +40,17 @@ class Clock:
         return self._k > self._shortest(stop - start)
 
     def accepts(self, t: float, reached: float, change: float) -> bool:
+        """Judge the step from t by its relative change, and set the length of the next."""
         if reached == self._interval(t)[1]:
             self._k = inf
         return True
 
     def save(self, saved: Saved) -> None:
+        """Store the length that the next step may have."""
         saved.numbers["allowed_step"] = self._k
 
     def restore(self, saved: Saved) -> None:
+        """Take back what `save` stored."""
         self._k = saved.numbers["allowed_step"]
 
     def _interval(self, t: float) -> tuple[float, float]:
@@ -66,7 +72,8 @@ class AdaptiveClock(Clock):
 
     def __init__(self, time: Time, stable_step: float = inf, tolerance: float = inf) -> None:
         super().__init__([0.0, *time.breakpoints, time.end])
-        self._tolerance, first = tolerance, time.end / time.steps
+        self._tolerance = tolerance
+        first = time.end / time.steps
         self._ceiling = min(max(first, time.end / 10) if tolerance < inf else first, 0.9 * stable_step or inf)
         self._k = min(first, self._ceiling)
         # A jump of the load changes the state however short the step. One this short adds little error.

@@ -7,8 +7,9 @@ import numpy as np
 from vhi.core.parallel import largest, total
 from vhi.laws.curves import ZERO
 from vhi.laws.friction import FrictionResponse
+from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.stepping.friction_work import FrictionBounds
-from vhi.stepping.stepper import ContactState, Stepper
+from vhi.stepping.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -30,33 +31,35 @@ class Status:
 class StatusRules:
     """What the laws and the displacement conditions say of each point, to judge a state by."""
 
-    def __init__(self, stepper: Stepper, bounds: FrictionBounds) -> None:
-        self._comm, self._bounds = stepper.comm, bounds
-        self._points = points = stepper.foundation.points
+    def __init__(self, discrete: DiscreteProblem, bounds: FrictionBounds) -> None:
+        self._comm = discrete.comm
+        self._bounds = bounds
+        self._points = points = discrete.foundation.points
         self._fixed = ~points.free.any(axis=1)[points.node]
         self._partly_held = ~points.free.all(axis=1)[points.node]
         self._lower = np.full(len(points), -np.inf)
         self._upper = np.full(len(points), np.inf)
         self._may_open = np.zeros(len(points), bool)
-        self._rubs = np.zeros(len(points), bool)
+        self._has_friction = np.zeros(len(points), bool)
         self._creep = np.zeros(len(points))
         self._threshold = np.zeros(len(points))
-        for part, (normal, friction) in stepper.foundation.laws.items():
+        for part, (normal, friction) in discrete.foundation.laws.items():
             at = points.part == part
             self._lower[at], self._upper[at] = normal.lower, normal.upper
             self._may_open[at] = normal.lower < normal.upper and normal.resists
-            self._rubs[at] = friction.resists
+            self._has_friction[at] = friction.resists
             self._creep[at] = friction.creep
             self._threshold[at] = _threshold(friction)
         self._limit = np.where(self._lower < self._upper, self._upper, np.inf)
-        self._static = stepper.problem.model.starts_in_equilibrium
-        self._entries = len(stepper.problem.boundaries)
+        self._static = discrete.problem.model.starts_in_equilibrium
+        self._entries = len(discrete.problem.boundaries)
         self._can_breach = total(self._comm, int((self._partly_held & (self._upper < np.inf)).sum())) > 0
         # A nodal value is less accurate than the norm that the solver's tolerance bounds.
-        self._accuracy = float(np.clip(1e3 * stepper.problem.solver.tolerance, 1e-6, 1e-2))
+        self._accuracy = float(np.clip(1e3 * discrete.problem.solver.tolerance, 1e-6, 1e-2))
 
-    def status(self, contact: ContactState, u: np.ndarray, t: float, k: float) -> Status:
-        """Of the state with the displacement u, which a step of size k has reached at time t."""
+    def status(self, solution: Solution) -> Status:
+        """Of each point at this time level. It is collective."""
+        contact, u = solution.contact, solution.nodal("displacement")
         size, blocked = largest(self._comm, u), self._points.blocked
         reached = np.where(
             blocked[:, 0], contact.penetration, np.maximum(contact.penetration, contact.argument[:, 0])
@@ -64,12 +67,14 @@ class StatusRules:
         at_limit = (reached >= self._limit - 1e-10 * size) & ~self._fixed
         is_open = self._may_open & ~contact.traction.any(axis=1) & (contact.penetration < 0)
         is_open &= ~at_limit & ~self._fixed
-        rubs = self._rubs & ~is_open & ~self._fixed
-        slips = self._slips(contact, u, t, k, size) if self._bounds.has_friction else np.zeros_like(rubs)
-        return Status(self._fixed, is_open, rubs & ~slips, rubs & slips, at_limit)
+        has_friction = self._has_friction & ~is_open & ~self._fixed
+        slips = self._slips(solution, size) if self._bounds.has_friction else np.zeros_like(has_friction)
+        return Status(self._fixed, is_open, has_friction & ~slips, has_friction & slips, at_limit)
 
-    def _slips(self, contact: ContactState, u: np.ndarray, t: float, k: float, size: float) -> np.ndarray:
+    def _slips(self, solution: Solution, size: float) -> np.ndarray:
         """A point slips while it moves, and while it rests on the bound to which a load has slid it."""
+        contact, u = solution.contact, solution.nodal("displacement")
+        t, k = solution.time, solution.step_size
         rounding = 1e-12 * size
         speed = np.linalg.norm(contact.argument[:, 1:], axis=1)
         moves = speed > np.maximum(self._creep, rounding / k if k else 0.0)

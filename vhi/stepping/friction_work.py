@@ -3,25 +3,28 @@
 import numpy as np
 from dolfinx import fem
 
+from vhi.contact.variables import ContactState
 from vhi.core.errors import InputError
 from vhi.core.parallel import total
-from vhi.fem.forms import compile_form, rows
+from vhi.fem.forms import compile_form
 from vhi.fem.sampling import sampler
+from vhi.physics.discrete_problem import DiscreteProblem
+from vhi.physics.loads import load_form
 from vhi.problem.problem import Fields
-from vhi.stepping.stepper import ContactState, Stepper
+from vhi.stepping.solution import Solution
 
 
 class FrictionBounds:
     """What multiplies the friction curve at each point: Tresca's bound, or Coulomb's from the pressure."""
 
-    def __init__(self, stepper: Stepper) -> None:
-        foundation = stepper.foundation
+    def __init__(self, discrete: DiscreteProblem) -> None:
+        foundation = discrete.foundation
         self._parts = []
         for part, (_, law) in foundation.laws.items():
             if law.resists:
                 at = np.flatnonzero(foundation.points.part == part)
-                key = f"{stepper.problem.boundaries[part].part.key}.friction.bound"
-                bound = sampler(key, law.bound, stepper.domain, foundation.surface.node[at])
+                key = f"{discrete.problem.boundaries[part].part.key}.friction.bound"
+                bound = sampler(key, law.bound, discrete.discretisation, foundation.surface.node[at])
                 self._parts.append((at, law, bound))
         self.has_friction = bool(self._parts)  # the same on every rank
 
@@ -39,45 +42,47 @@ class FrictionWork:
     average: the traction itself starts from zero under Tresca's law, and changes sign when the slip turns.
     """
 
-    def __init__(self, stepper: Stepper, bounds: FrictionBounds) -> None:
-        self._stepper, self._bounds = stepper, bounds
-        coulomb = any(law.wear is not None for _, law in stepper.foundation.laws.values())
+    def __init__(self, discrete: DiscreteProblem, bounds: FrictionBounds) -> None:
+        self._discrete = discrete
+        self._bounds = bounds
+        coulomb = any(law.pressure_dependent for _, law in discrete.foundation.laws.values())
         # With inertia the new traction is the step's impulse, and any other would create energy in an impact.
-        self._averages = not stepper.problem.material.density
+        self._averages = not discrete.problem.material.density
         # A load that acts from t = 0 on presses at once, though only a solve at t = 0 would show it.
-        unsolved_start = not stepper.problem.model.starts_in_equilibrium
-        self._pressure_jumps = coulomb and self._averages and unsolved_start and _starts_loaded(stepper)
+        unsolved_start = not discrete.problem.model.starts_in_equilibrium
+        self._pressure_jumps = coulomb and self._averages and unsolved_start and _starts_loaded(discrete)
 
-    def at_start(self) -> np.ndarray:
+    def at_start(self, solution: Solution) -> np.ndarray:
         """Per area, at each point: the work of reaching the equilibrium at t = 0 by a load that grows."""
-        stepper, contact = self._stepper, self._stepper.contact
-        if not stepper.solved:
+        discrete, contact = self._discrete, solution.contact
+        if not solution.balance:
             return np.zeros(len(contact.traction))
         # No time has passed, so an obstacle has not moved, whatever its velocity.
-        moved = stepper.foundation.points.local(rows(stepper.state.u_old))[:, 1:]
-        speed, along = _slip(contact)
+        moved = discrete.foundation.points.local(solution.nodal("displacement"))[:, 1:]
+        _, along = _slip(contact)
         distance = np.vecdot(moved, along).clip(0)
         unloaded = self._bounds(np.zeros(len(distance)), 0.0)
         fall = unloaded - self._bounds(contact.traction[:, 0], 0.0)
-        return distance * self._mean_traction(speed, along, fall)
+        return distance * self._mean_traction(contact, fall)
 
-    def of_step(self) -> np.ndarray:
-        """Per area, at each point: the work of the step just solved. It is never negative."""
-        stepper, state = self._stepper, self._stepper.state
+    def of_step(self, old: Solution, new: Solution) -> np.ndarray:
+        """Per area, at each point: the work of the step between these levels. It is never negative."""
+        discrete = self._discrete
         if not self._bounds.has_friction:
-            return np.zeros(len(stepper.foundation.points))
-        speed, along = _slip(stepper.contact)
+            return np.zeros(len(discrete.foundation.points))
+        speed, _ = _slip(new.contact)
         fall = np.zeros(len(speed))
         if self._averages:
-            pressure, old_pressure = stepper.contact.traction[:, 0], stepper.old_contact.traction[:, 0]
-            if self._pressure_jumps and state.time == 0:
+            pressure, old_pressure = new.contact.traction[:, 0], old.contact.traction[:, 0]
+            if self._pressure_jumps and old.time == 0:
                 old_pressure = pressure
-            fall = self._bounds(old_pressure, state.time) - self._bounds(pressure, float(state.t.value))
-        return float(state.k.value) * speed * self._mean_traction(speed, along, fall)
+            fall = self._bounds(old_pressure, old.time) - self._bounds(pressure, new.time)
+        return new.step_size * speed * self._mean_traction(new.contact, fall)
 
-    def _mean_traction(self, speed: np.ndarray, along: np.ndarray, fall: np.ndarray) -> np.ndarray:
+    def _mean_traction(self, contact: ContactState, fall: np.ndarray) -> np.ndarray:
         """Along the slip, where the bound has fallen by this much on the way to the new state."""
-        foundation, contact = self._stepper.foundation, self._stepper.contact
+        foundation = self._discrete.foundation
+        speed, along = _slip(contact)
         traction = np.vecdot(contact.traction[:, 1:], along)
         for part, (_, law) in foundation.laws.items():
             if (at := (foundation.points.part == part) & (fall != 0)).any():
@@ -92,9 +97,9 @@ def _slip(contact: ContactState) -> tuple[np.ndarray, np.ndarray]:
     return speed, velocity / np.where(speed > 0, speed, 1.0)[:, None]
 
 
-def _starts_loaded(stepper: Stepper) -> bool:
+def _starts_loaded(discrete: DiscreteProblem) -> bool:
     """Whether a load, a displacement or an initial field is other than zero at t = 0. It is collective."""
-    initial, state, held = stepper.problem.initial, stepper.state, stepper.boundaries.displacement
+    initial, held = discrete.problem.initial, discrete.boundaries.displacement
     if initial != Fields(damage=initial.damage):
         return True
     try:
@@ -102,9 +107,10 @@ def _starts_loaded(stepper: Stepper) -> bool:
     except InputError:  # the formula has no value at t = 0, where this model does not need one
         return True
     # With this sign it is the form that the solver has compiled.
-    if not (loads := -stepper.step.loads()).empty():
-        present = float(state.t.value)
-        state.t.value = 0.0
-        loaded |= fem.assemble_vector(compile_form(loads, stepper.domain.mesh)).array.any()
-        state.t.value = present
-    return total(stepper.comm, int(loaded)) > 0
+    at_zero = fem.Constant(discrete.domain.mesh, 0.0)
+    loads = -load_form(
+        discrete.problem, discrete.boundaries, discrete.discretisation, at_zero, discrete.step.w
+    )
+    if not loads.empty():
+        loaded |= fem.assemble_vector(compile_form(loads, discrete.domain.mesh)).array.any()
+    return total(discrete.comm, int(loaded)) > 0

@@ -11,16 +11,15 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from vhi.contact.surface import facet_normals
 from vhi.core.values import Formula, Values
-from vhi.fem.boundaries import facet_measure
+from vhi.fem.discretisation import Discretisation
 from vhi.fem.forms import compile_form
 from vhi.fem.sampling import varies_in_time
 from vhi.fem.state import State
-from vhi.mesh.domain import Domain
+from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.loads import point_load, surface_load
 from vhi.problem.problem import Boundary, Support
-from vhi.stepping.stepper import Stepper
+from vhi.stepping.solution import Solution
 
 type Load = Callable[[], np.ndarray]  # gives the resultant at the state's new time
 
@@ -28,24 +27,33 @@ type Load = Callable[[], np.ndarray]  # gives the resultant at the state's new t
 class Resultants:
     """`loads`, `reactions` and `contact` describe a solved state, with a resultant for each entry."""
 
-    def __init__(self, stepper: Stepper) -> None:
-        self._stepper = stepper
-        domain, points, entries = stepper.domain, stepper.foundation.points, stepper.problem.entries
-        self.shape = (len(entries), 3 if domain.dim == 2 else 6)
-        self._loads = _loads(stepper)
+    def __init__(self, discrete: DiscreteProblem) -> None:
+        self._discrete = discrete
+        discretisation, points, entries = (
+            discrete.discretisation,
+            discrete.foundation.points,
+            discrete.problem.entries,
+        )
+        self.shape = (len(entries), 3 if discretisation.dim == 2 else 6)
+        self._loads = _loads(discrete)
 
         # For each entry: where its forces stand in a flat array, and the resultant of a unit of each.
-        holder = stepper.boundaries.holder[: domain.owned_nodes].ravel()
+        holder = discrete.boundaries.holder[: discretisation.owned_nodes].ravel()
         self._held: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         for index in np.unique(holder[holder >= 0]).tolist():
             dofs = np.flatnonzero(holder == index)
-            nodes, axes = np.divmod(dofs, domain.dim)
-            self._held[index] = dofs, _with_moments(domain.points[nodes], np.eye(domain.dim)[axes])
+            nodes, axes = np.divmod(dofs, discretisation.dim)
+            self._held[index] = (
+                dofs,
+                _with_moments(discretisation.points[nodes], np.eye(discretisation.dim)[axes]),
+            )
         self._touching: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        for part in stepper.foundation.laws:
+        for part in discrete.foundation.laws:
             at = np.flatnonzero(points.part == part)
-            positions = np.repeat(domain.points[points.nodes[points.node[at]]], domain.dim, axis=0)
-            forces = -(points.area[at, None, None] * points.frame[at]).reshape(-1, domain.dim)
+            positions = np.repeat(
+                discretisation.points[points.nodes[points.node[at]]], discretisation.dim, axis=0
+            )
+            forces = -(points.area[at, None, None] * points.frame[at]).reshape(-1, discretisation.dim)
             self._touching[part] = at, _with_moments(positions, forces)
 
     def loads(self) -> np.ndarray:
@@ -55,20 +63,21 @@ class Resultants:
             resultants[index] = load()
         return resultants
 
-    def reactions(self) -> np.ndarray:
+    def reactions(self, solution: Solution) -> np.ndarray:
         """Of the displacement conditions: what the loads and the contact leave unbalanced there."""
-        resultants, points = np.zeros(self.shape), self._stepper.foundation.points
-        unbalanced = self._stepper.method.residual.copy()
-        unbalanced[points.nodes] += points.forces(self._stepper.contact.traction)
+        resultants, points = np.zeros(self.shape), self._discrete.foundation.points
+        assert solution.balance is not None
+        unbalanced = solution.balance.residual.copy()
+        unbalanced[points.nodes] += points.forces(solution.contact.traction)
         for index, (dofs, units) in self._held.items():
             resultants[index] = unbalanced.ravel()[dofs] @ units
         return resultants
 
-    def contact(self) -> np.ndarray:
+    def contact(self, solution: Solution) -> np.ndarray:
         """Of the pressure and the friction."""
         resultants = np.zeros(self.shape)
         for part, (at, units) in self._touching.items():
-            resultants[part] = self._stepper.contact.traction[at].ravel() @ units
+            resultants[part] = solution.contact.traction[at].ravel() @ units
         return resultants
 
 
@@ -79,9 +88,9 @@ def _with_moments(positions: np.ndarray, forces: np.ndarray) -> np.ndarray:
     return np.c_[forces, np.cross(positions, forces)]
 
 
-def _loads(stepper: Stepper) -> dict[int, Load]:
+def _loads(discrete: DiscreteProblem) -> dict[int, Load]:
     """Those of the entries that have one, by their place in `Problem.entries`."""
-    problem, boundaries, state = stepper.problem, stepper.boundaries, stepper.state
+    problem, boundaries, state = discrete.problem, discrete.boundaries, discrete.state
     loads = {}
     for index, (entry, facets) in enumerate(zip(problem.boundaries, boundaries.facets, strict=True)):
         if entry.traction is not None or entry.pressure is not None:
@@ -93,20 +102,25 @@ def _loads(stepper: Stepper) -> dict[int, Load]:
 
 
 def _on_facets(entry: Boundary, facets: np.ndarray, state: State) -> Load:
-    domain = state.domain
-    traction: Values = [0.0] * domain.dim if entry.traction is None else entry.traction
+    discretisation = state.discretisation
+    traction: Values = [0.0] * discretisation.dim if entry.traction is None else entry.traction
     pressure = 0.0 if entry.pressure is None else entry.pressure
     if isinstance(traction, list) and all(map(_is_uniform, values := [*traction, pressure])):
-        units = _unit_loads(domain, facets)
+        units = _unit_loads(discretisation, facets)
         return lambda: np.array([_value_at(value, float(state.t.value)) for value in values]) @ units
-    ds = facet_measure(domain, [facets])
-    form = surface_load(entry, ds(0), state.t, ufl.TestFunction(state.vectors))
-    return _assembled(form, np.unique(domain.facet_nodes(facets)), state, [traction, pressure])
+    ds = discretisation.facet_measure([facets])
+    form = surface_load(entry, ds(0), state.t, ufl.TestFunction(state.discretisation.vectors))
+    return _assembled(form, np.unique(discretisation.facet_nodes(facets)), state, [traction, pressure])
 
 
 def _on_vertices(support: Support, nodes: np.ndarray, state: State) -> Load:
     assert support.force is not None
-    form = point_load([(support.force, nodes)], state.domain, state.t, ufl.TestFunction(state.vectors))
+    form = point_load(
+        [(support.force, nodes)],
+        state.discretisation,
+        state.t,
+        ufl.TestFunction(state.discretisation.vectors),
+    )
     return _assembled(form, nodes, state, support.force)
 
 
@@ -120,20 +134,23 @@ def _value_at(value: Values, t: float) -> float:
     return value.evaluate(np.zeros((1, 3)), t)[0] if isinstance(value, Formula) else cast(float, value)
 
 
-def _unit_loads(domain: Domain, facets: np.ndarray) -> np.ndarray:
+def _unit_loads(discretisation: Discretisation, facets: np.ndarray) -> np.ndarray:
     """The resultants of a unit traction along each axis, and then of a unit pressure."""
-    normals = facet_normals(domain, facets)
+    normals = discretisation.facet_weights(facets).reshape(-1, discretisation.dim)
     sizes = np.linalg.norm(normals, axis=1, keepdims=True)
-    centroids = domain.points[domain.facet_nodes(facets)].mean(axis=1)
-    forces = [*(sizes * axis for axis in np.eye(domain.dim)), -normals]
-    return np.array([_with_moments(centroids, force).sum(axis=0) for force in forces])
+    positions = discretisation.points[discretisation.facet_nodes(facets).ravel()]
+    forces = [*(sizes * axis for axis in np.eye(discretisation.dim)), -normals]
+    return np.array([_with_moments(positions, force).sum(axis=0) for force in forces])
 
 
 def _assembled(form: ufl.Form, nodes: np.ndarray, state: State, data: Values) -> Load:
     """The load of a form that acts on these local nodes. Unless its data change, it is assembled once."""
-    domain = state.domain
-    compiled = None if form.empty() else compile_form(form, domain.mesh)
-    forces, positions = np.zeros((len(domain.points), domain.dim)), domain.points[nodes]
+    discretisation = state.discretisation
+    compiled = None if form.empty() else compile_form(form, discretisation.mesh)
+    forces, positions = (
+        np.zeros((len(discretisation.points), discretisation.dim)),
+        discretisation.points[nodes],
+    )
 
     def assemble() -> np.ndarray:
         forces[nodes] = 0

@@ -6,19 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 import ufl
+from dolfinx import fem
 
 from vhi.contact.nodal_laws import Contact
 from vhi.contact.points import each_times
-from vhi.core.tensors import strain
 from vhi.core.values import Expr
 from vhi.fem.bulk import Bulk
 from vhi.laws.curves import ZERO
 from vhi.laws.elasticity import Isotropic
+from vhi.physics.step import Step
 from vhi.solvers.linear.full_space import DirectSystem, FullSystem
 from vhi.solvers.linear.krylov import KrylovSystem
 from vhi.solvers.snes import Counts
 from vhi.solvers.spectrum import bilateral_mobility, convexity_ratio, largest_eigenvalue
-from vhi.stepping.solving import workload
+from vhi.stepping.mechanics import workload
 from vhi.stepping.stepper import Stepper
 
 
@@ -30,23 +31,26 @@ def uniqueness_ratio(stepper: Stepper, contact: Contact, accuracy: float) -> flo
     pressing = replace(contact, laws=laws, weight=np.ones_like(contact.weight))
     if not pressing.falls:
         return 0.0
-    with _system(stepper, _stiffness(stepper, "elasticity")) as system:
+    step, u = stepper.discrete.step, fem.Function(stepper.discrete.discretisation.vectors)
+    with _system(stepper, _stiffness(step, step.B, u), u) as system:
         return convexity_ratio(system, pressing, np.zeros(system.free.shape), accuracy)
 
 
 def uniqueness_bound(stepper: Stepper, k: float) -> float:
     """An upper bound of `uniqueness_ratio` that costs nothing, from the step's ratio."""
-    problem = stepper.problem
+    problem = stepper.discrete.problem
     if problem.material.density or "contact" in problem.time.lagged:
         return np.inf
     viscous = _viscous_times(stepper).max() if problem.material.viscosity else 0.0
-    return stepper.method.step_ratio * (1 + viscous / k)
+    return stepper.mechanics.step_ratio * (1 + viscous / k)
 
 
 def stable_step(stepper: Stepper, contact: Contact, enough: float = np.inf) -> float:
     """The largest step at which the explicit terms are stable, or `enough` if that is stable."""
-    problem, dim = stepper.problem, stepper.domain.dim
-    rates = [m.flow.relaxation_rate(m.elasticity.mandel(dim)) for m in stepper.regions.materials if m.flow]
+    problem, dim = stepper.discrete.problem, stepper.discrete.domain.dim
+    rates = [
+        m.flow.relaxation_rate(m.elasticity.mandel(dim)) for m in stepper.discrete.regions.materials if m.flow
+    ]
     limit = 2 / max(rates) if any(rates) else np.inf
     known = {part: n for part, (n, _) in contact.laws.items() if n.curve.rise < np.inf and not n.of_velocity}
     rises = {part: (normal.curve.rise, 0.0) for part, normal in known.items()}
@@ -57,14 +61,15 @@ def stable_step(stepper: Stepper, contact: Contact, enough: float = np.inf) -> f
         without_inertia = 2 * _viscous_times(stepper).min()
         if not problem.material.density or without_inertia > enough:
             return min(limit, without_inertia)
-    return min(limit, _lagged_limit(stepper, contact, contact.per_point(rises) * lags_contact, enough))
+    slopes = contact.per_point(rises if lags_contact else {})
+    return min(limit, _lagged_limit(stepper, contact, slopes, enough))
 
 
 def locking_ratio(stepper: Stepper) -> float:
     """The largest Poisson's ratio that could lock the elements; 0 in plane stress or on a crossed mesh."""
-    if getattr(stepper.problem.mesh, "diagonal", None) == "crossed":
+    if getattr(stepper.discrete.problem.mesh, "diagonal", None) == "crossed":
         return 0.0
-    tensors = [t for m in stepper.regions.materials for t in (m.elasticity, m.viscosity)]
+    tensors = [t for m in stepper.discrete.regions.materials for t in (m.elasticity, m.viscosity)]
     return max(
         (t.poisson for t in tensors if isinstance(t, Isotropic) and t.plane != "stress" and t.mu), default=0
     )
@@ -72,28 +77,30 @@ def locking_ratio(stepper: Stepper) -> float:
 
 def _lagged_limit(stepper: Stepper, contact: Contact, slopes: np.ndarray, enough: float) -> float:
     """The k at which 4 M / k^2 + 2 A / k + (implicit K) - (lagged K) - C stops being positive definite."""
-    step, state, material = stepper.step, stepper.state, stepper.problem.material
-    explicit = "elasticity" in stepper.problem.time.lagged
-    elastic = _stiffness(stepper, "elasticity")
-    calming = 0 if explicit else elastic
+    discrete = stepper.discrete
+    step, material, points = discrete.step, discrete.problem.material, contact.points
+    explicit = "elasticity" in discrete.problem.time.lagged
+    u = fem.Function(discrete.discretisation.vectors)
+    trial_step = fem.Constant(discrete.domain.mesh, float(contact.k))
+    elastic = _stiffness(step, step.B, u)
+    stabilising_terms = 0 if explicit else elastic
     if material.viscosity:
-        calming += 2 / step.k * _stiffness(stepper, "viscosity")
+        stabilising_terms += 2 / trial_step * _stiffness(step, step.A, u)
     if material.density:
-        calming += 4 / step.k**2 * step.rho * ufl.inner(state.increment, step.w)
-    points, kept_k = contact.points, float(state.k.value)
+        stabilising_terms += 4 / trial_step**2 * step.rho * ufl.inner(u, step.w)
     closed = points.springs(slopes[:, :, None] * np.eye(slopes.shape[1]))
-    with _system(stepper, calming) as system, closing(Bulk(elastic * ufl.dx, state.increment)) as stiffness:
+    with _system(stepper, stabilising_terms, u) as system, closing(Bulk(elastic * step.dx, u)) as stiffness:
         zero = np.zeros(system.free.shape)
         stiffness.update_matrix(zero)
-        start = np.random.default_rng(stepper.comm.rank).standard_normal(zero.shape) * system.free
+        start = np.random.default_rng(stepper.discrete.comm.rank).standard_normal(zero.shape) * system.free
 
-        def weigh(x: np.ndarray) -> np.ndarray:
+        def apply_explicit(x: np.ndarray) -> np.ndarray:
             force = stiffness.times(x) if explicit else 0 * x
             force[points.nodes] += each_times(closed, x[points.nodes])
             return force * system.free
 
         def growth(k: float) -> float:
-            state.k.value = k
+            trial_step.value = k
             system.begin_step()
             system.measure(zero)
             mobility = bilateral_mobility(system, contact)
@@ -101,15 +108,16 @@ def _lagged_limit(stepper: Stepper, contact: Contact, slopes: np.ndarray, enough
                 return np.inf
             start[points.nodes] = each_times(mobility, start[points.nodes])
             return largest_eigenvalue(
-                stepper.comm, weigh, lambda force: system.respond(zero, mobility, force, 1e-6), start, 1e-5
+                stepper.discrete.comm,
+                apply_explicit,
+                lambda force: system.respond(zero, mobility, force, 1e-6),
+                start,
+                1e-5,
             )
 
-        try:
-            if enough < np.inf and growth(enough) < 1:
-                return enough
-            return _first_crossing(growth, kept_k)
-        finally:
-            state.k.value = kept_k
+        if enough < np.inf and growth(enough) < 1:
+            return enough
+        return _first_crossing(growth, contact.k)
 
 
 def _first_crossing(growth: Callable[[float], float], k: float) -> float:
@@ -121,35 +129,38 @@ def _first_crossing(growth: Callable[[float], float], k: float) -> float:
         if abs(value - 1) < 1e-3:
             break
         factor = float(np.exp(np.clip(-np.log(value) / power, -5, 5)))
-        k, before, value = k * factor, value, growth(k * factor)
+        k *= factor
+        before, value = value, growth(k)
         power = np.log(value / before) / np.log(factor)
     return k
 
 
-def _stiffness(stepper: Stepper, key: str) -> Expr:
-    step = stepper.step
-    tensor = step.B if key == "elasticity" else step.A
-    return ufl.inner(tensor(strain(stepper.state.increment)), strain(step.w))
+def _stiffness(step: Step, tensor: Callable[[Expr], Expr], u: fem.Function) -> Expr:
+    return ufl.inner(tensor(step.strain(u)), step.strain(step.w))
 
 
 def _viscous_times(stepper: Stepper) -> np.ndarray:
     """The eigenvalues of the viscosity against the elasticity, in every material."""
-    dim = stepper.domain.dim
+    dim = stepper.discrete.domain.dim
     pairs = [
-        (m.elasticity.mandel(dim), m.viscosity.mandel(dim)) for m in stepper.regions.materials if m.viscosity
+        (m.elasticity.mandel(dim), m.viscosity.mandel(dim))
+        for m in stepper.discrete.regions.materials
+        if m.viscosity
     ]
     return np.real([np.linalg.eigvals(np.linalg.solve(*pair)) for pair in pairs])
 
 
 @contextmanager
-def _system(stepper: Stepper, integrand: Expr) -> Iterator[FullSystem]:
-    work = workload(stepper.problem, stepper.state, stepper.foundation)
+def _system(stepper: Stepper, integrand: Expr, u: fem.Function) -> Iterator[FullSystem]:
+    work = workload(stepper.discrete)
     direct = stepper.method_name != "multigrid" and work.direct_fits(dense=False)
-    free, nodes = stepper.method.system.free, stepper.foundation.points.nodes
+    free, nodes = stepper.discrete.boundaries.displacement.free, stepper.discrete.foundation.points.nodes
     with (
-        closing(Bulk(integrand * ufl.dx, stepper.state.increment)) as bulk,
+        closing(Bulk(integrand * stepper.discrete.step.dx, u)) as bulk,
         closing(
-            (DirectSystem if direct else KrylovSystem)(bulk, free, nodes, Counts(), stepper.free_modes)
+            (DirectSystem if direct else KrylovSystem)(
+                bulk, free, nodes, Counts(), stepper.mechanics.free_modes
+            )
         ) as system,
     ):
         system.measure(np.zeros(free.shape))

@@ -1,0 +1,57 @@
+"""The solver of an `Equation`."""
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+
+from vhi.fem.bulk import Bulk
+from vhi.fem.discretisation import Discretisation
+from vhi.fem.forms import compile_form
+from vhi.physics.discrete_problem import DiscreteProblem
+from vhi.physics.equation import Equation
+from vhi.solvers.linear.full_space import DirectSystem
+from vhi.solvers.linear.krylov import KrylovSystem
+from vhi.solvers.nonsmooth.bounds import BoundedField
+from vhi.solvers.snes import Counts
+
+
+class EquationSolver:
+    """`method` is that of the mechanics. With `newton`, penalised bounds stay in the form, as stated."""
+
+    def __init__(self, equation: Equation, discrete: DiscreteProblem, method: str) -> None:
+        self._equation = equation
+        self._discretisation = discretisation = discrete.discretisation
+        bounds, as_stated = equation.bounds, method == "newton"
+        bulk = Bulk(equation.form + equation.penalty if as_stated else equation.form, equation.variable.field)
+        self._system = system = (DirectSystem if as_stated else KrylovSystem)(
+            bulk, equation.held.free, np.arange(discretisation.owned_nodes), Counts()
+        )
+        system.prefix = f"{equation.variable.name}_"
+        if isinstance(system, KrylovSystem):
+            system.multigrid = method == "multigrid" or discretisation.dim == 3
+        stiffness: np.ndarray | float = np.inf  # of the bounds, at each node
+        if not bounds.enforced or (as_stated and bounds.penalty):
+            stiffness = 0.0
+        elif bounds.penalty:
+            stiffness = _nodal_volumes(equation, discretisation) / bounds.penalty
+        self._field = BoundedField(system, discrete.problem.solver.tolerance, stiffness)
+
+    def solve(self, t: float) -> None:
+        """Set the variable's new value, at time t."""
+        variable, bounds = self._equation.variable, self._equation.bounds
+        old = self._discretisation.owned(variable.old_field)
+        guess = self._equation.held.impose(old.copy(), t)
+        variable.set_owned(self._field.solve(guess, bounds.lower, bounds.ceiling(old)))
+
+    def close(self) -> None:
+        """Free the PETSc objects."""
+        self._system.close()
+        self._system.bulk.close()
+
+
+def _nodal_volumes(equation: Equation, discretisation: Discretisation) -> np.ndarray:
+    """(owned nodes, 1): the integral of each node's function."""
+    form: ufl.Form = equation.test * discretisation.dx
+    volumes = fem.assemble_vector(compile_form(form, discretisation.mesh))
+    volumes.scatter_reverse(la.InsertMode.add)
+    return volumes.array[: discretisation.owned_nodes, None]

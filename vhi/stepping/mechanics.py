@@ -1,0 +1,129 @@
+"""The solver of the displacement and the contact tractions, set up from the weak form."""
+
+import numpy as np
+import ufl
+from ufl.algorithms import extract_coefficients
+
+from vhi.contact.nodal_laws import Contact
+from vhi.contact.variables import ContactState
+from vhi.core.memory import available_memory
+from vhi.core.parallel import largest, total
+from vhi.core.timing import phase
+from vhi.fem.bulk import Bulk
+from vhi.fem.rigid import free_modes
+from vhi.fem.variables import read_only
+from vhi.physics.discrete_problem import DiscreteProblem
+from vhi.solvers.choice import Workload, choose, nodal_method
+from vhi.solvers.linear.full_space import DirectSystem
+from vhi.solvers.methods import Method, Newton
+from vhi.solvers.nonsmooth.active_set import Iterate
+from vhi.solvers.snes import Counts
+from vhi.stepping.rigid_motion import require_held
+from vhi.stepping.solution import Balance
+
+
+class Mechanics:
+    """Every call is collective.
+
+    Attributes:
+        free_modes: (modes, owned nodes, dim), the rigid motions that no displacement condition prevents.
+    """
+
+    def __init__(self, discrete: DiscreteProblem) -> None:
+        self._discrete = discrete
+        self._held = discrete.boundaries.displacement
+        discretisation = discrete.discretisation
+        self._pieces = discretisation.pieces()
+        self.counts = Counts()
+        self.free_modes = free_modes(
+            discretisation.vectors, self._pieces[: discretisation.owned_nodes], self._held.free
+        )
+        self.method_name, self._method = _choose_method(discrete, self.free_modes, self.counts)
+
+    @property
+    def step_ratio(self) -> float:
+        """The laws' steepest fall against the stiffness of the last step. Below 1, that step is convex."""
+        return self._method.step_ratio
+
+    def precise_step_ratio(self, laws: Contact, accuracy: float) -> float:
+        """`step_ratio` of the step that has been prepared, to this relative accuracy."""
+        return self._method.convexity(laws, np.zeros(self._held.free.shape), accuracy)
+
+    def prepare(self, t: float, k: float) -> Contact:
+        """Assemble a step, refuse a body that nothing holds, and give the laws with nothing lagged."""
+        discrete = self._discrete
+        discrete.contact_terms.set_lag(True)
+        self._method.prepare(discrete.contact_laws(t, k), np.zeros(self._held.free.shape))
+        implicit = discrete.contact_laws(t, k, lag=False)
+        require_held(self._method.system.floating, implicit, discrete, self._pieces)
+        return implicit
+
+    def solve(self, t: float, k: float, lag: bool = True) -> Balance:
+        """Set the new displacement, velocity and contact variables, or raise NotConverged."""
+        discrete, method = self._discrete, self._method
+        state, owned = discrete.state, discrete.discretisation.owned
+        discrete.contact_terms.set_lag(lag)
+        laws = discrete.contact_laws(t, k, lag)
+        u_old, old = owned(state.u_old), discrete.foundation.variables.old
+
+        # A body that only contact holds would move on for ever once it is unloaded.
+        predictor_step = 0.0 if len(method.system.floating.unresisted) else k
+        guess = self._held.impose(predictor_step * owned(state.v_old), t, minus=u_old)
+        start = Iterate(guess, old.traction.copy(), old.argument * laws.time_scales())
+        with phase("solve"):
+            result = method.solve(laws, start, largest(discrete.comm, u_old))
+
+        method.bulk.assign(result.x)
+        state.apply_increment()
+        discrete.foundation.variables.set_new(_contact_state(laws, result, u_old))
+        return Balance(read_only(method.bulk.total_load), read_only(method.residual.copy()))
+
+    def close(self) -> None:
+        """Free the PETSc objects."""
+        self._method.close()
+
+
+def workload(discrete: DiscreteProblem, drifts: bool = False) -> Workload:
+    """The sizes by which a method is chosen. `drifts` tells that the matrix changes at every step."""
+    time, comm, discretisation = discrete.problem.time, discrete.comm, discrete.discretisation
+    steps, sizes = time.steps, 1
+    if time.tolerance:
+        steps = int(1 / time.tolerance) + 1
+        sizes = 10 + steps // 10
+    elif time.times is not None:
+        k = np.diff(time.times)
+        sizes += int((abs(np.diff(k)) > 1e-9 * k[1:]).sum())
+    contact = total(comm, discrete.foundation.points.free.size)
+    memory = available_memory(comm)
+    return Workload(
+        discretisation.dim, discretisation.num_dofs, contact, steps, sizes, drifts, comm.size, memory
+    )
+
+
+def _choose_method(discrete: DiscreteProblem, modes: np.ndarray, counts: Counts) -> tuple[str, Method]:
+    form, foundation, unknown = discrete.form, discrete.foundation, discrete.state.increment
+    free, solver = discrete.boundaries.displacement.free, discrete.problem.solver
+    bulk = Bulk(form.mechanics, unknown)
+    work = workload(discrete, drifts=bool(form.equations and bulk.matrix_fields))
+    # A truncation is linear almost everywhere, so it does not call for `newton`. It hides other nonlinearity.
+    truncated = any(material.truncation for material in discrete.regions.materials)
+    name = choose(solver.method, foundation.laws, work, not bulk.linear and not truncated)
+    if name != "newton":
+        return name, nodal_method(name, bulk, free, modes, foundation.points, solver.tolerance, work, counts)
+    stated = {
+        part: term
+        for part, term in form.contact.items()
+        if foundation.separable(part) and unknown in extract_coefficients(term)
+    }
+    terms = Bulk(sum(stated.values(), ufl.Form([])), unknown) if stated else None
+    system = DirectSystem(bulk, free, foundation.points.nodes, counts, modes)
+    return name, Newton(system, solver.tolerance, terms, set(stated))
+
+
+def _contact_state(laws: Contact, result: Iterate, u_old: np.ndarray) -> ContactState:
+    points = laws.points
+    penetration = points.local(result.x)[:, 0] + laws.offset[:, 0]
+    for part, (normal, _) in laws.laws.items():
+        if normal.of_velocity:  # its offset leaves the old displacement out
+            penetration += (points.part == part) * points.local(u_old)[:, 0]
+    return ContactState(result.traction, result.position / laws.time_scales(), penetration, laws.weight[:, 0])

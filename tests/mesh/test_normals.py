@@ -10,6 +10,7 @@ import pytest
 from curved_shapes import OCC, OTHERS, RING, ROUND, SHAPES, written
 
 from vhi.contact.surface import Surface
+from vhi.fem.discretisation import Discretisation
 from vhi.mesh import normals
 from vhi.mesh.build import build_domain
 from vhi.mesh.distribute import distribute
@@ -42,7 +43,7 @@ def without_geometry(domain):
 
 def surface_on(domain, facets=None):
     facets = domain.facets(Selector("mesh")) if facets is None else facets
-    return Surface(domain, {0: facets}, {}, np.ones((domain.owned_nodes, domain.dim), bool))
+    return Surface(Discretisation(domain), {0: facets}, {}, np.ones((domain.owned_nodes, domain.dim), bool))
 
 
 def misses(domain, shape):
@@ -162,5 +163,5 @@ def test_a_fitted_normal_lies_in_a_plane_of_symmetry():
     domain = polygon(np.c_[2 * np.cos(angles) - 0.1, np.sin(angles)])
     facets = domain.facets(Selector("mesh", where=lambda points, _: points[:, 1] < 0))
     on_plane = np.isclose(domain.points[:, 0], -0.1)
-    surface = Surface(domain, {0: facets}, {}, np.c_[~on_plane, np.ones_like(on_plane)])
+    surface = Surface(Discretisation(domain), {0: facets}, {}, np.c_[~on_plane, np.ones_like(on_plane)])
     assert np.array_equal(surface.points.frame[on_plane[surface.node], 0], [[0, -1]])

@@ -8,7 +8,7 @@ import numpy as np
 from dolfinx import geometry
 
 from vhi.core.parallel import total
-from vhi.fem.forms import rows
+from vhi.fem.arrays import rows
 from vhi.laws.elasticity import VOIGT
 from vhi.mesh.domain import Domain
 from vhi.running.march import March

@@ -8,14 +8,14 @@ from hypothesis import given, strategies as st
 
 import vhi
 from vhi.solvers.choice import Workload, choose
-from vhi.solvers.linear.responses import Responses
+from vhi.solvers.linear.recycling import RecycledSolves
 
 
 @given(seed=st.integers(0, 10**6), rank=st.integers(1, 8), capacity=st.integers(1, 6))
 def test_remembered_responses_are_the_maps_own_and_spare_repeated_shapes(seed, rank, capacity):
     random, calls = np.random.default_rng(seed), []
     matrix, shapes = random.standard_normal((5, 9)), random.standard_normal((rank, 9))
-    responses = Responses(MPI.COMM_SELF, lambda x: calls.append(x) or matrix @ x, capacity)
+    responses = RecycledSolves(MPI.COMM_SELF, lambda x: calls.append(x) or matrix @ x, capacity)
     for argument in random.standard_normal((20, rank)) @ shapes:
         assert np.allclose(responses(argument, 1e-11), matrix @ argument, rtol=0, atol=1e-9)
     assert len(calls) == rank if rank <= capacity else len(calls) == 20

@@ -1,7 +1,7 @@
 """The contact laws of one step, at the nodes.
 
 The position q of a point is its penetration and its slip over the step. Its traction p is what it
-exerts on the foundation. They obey the laws exactly when q = resolvent(q + step p), for any step > 0.
+exerts on the foundation. They obey the laws exactly when q = resolvent(q + gamma p), for any gamma > 0.
 """
 
 from collections.abc import Mapping
@@ -19,17 +19,19 @@ type Laws = Mapping[int, tuple[NormalResponse, FrictionResponse]]  # by boundary
 
 @dataclass(frozen=True)
 class Projection:
-    """A trial (q, p) projected on the laws' graphs. Each array has a row per point."""
+    """A trial (q, p) projected on the laws' graphs. Arrays have shape (n, dim)."""
 
     position: np.ndarray
     traction: np.ndarray
     mismatch: np.ndarray  # q - position
-    slope: np.ndarray  # the resolvent's derivative
-    step: np.ndarray
+    slope: np.ndarray  # (n, dim, dim) the resolvent's derivative
+    gamma: np.ndarray  # the resolvent's parameter
 
 
 @dataclass(frozen=True)
 class Contact:
+    """The laws of a step of size k at n points, with their data."""
+
     points: Points
     laws: Laws
     k: float
@@ -39,12 +41,13 @@ class Contact:
 
     @property
     def falls(self) -> bool:
+        """Whether any law is nonmonotone."""
         return any(law.curve.fall for pair in self.laws.values() for law in pair)
 
     @property
     def coupled(self) -> bool:
         """Whether a friction bound depends on the pressure."""
-        return any(friction.wear is not None for _, friction in self.laws.values())
+        return any(friction.pressure_dependent for _, friction in self.laws.values())
 
     def per_point(self, rows: Mapping[int, tuple[float, float]]) -> np.ndarray:
         """A normal and a tangential number for each part, as an (n, dim) array."""
@@ -68,16 +71,20 @@ class Contact:
         weight = np.abs(self.weight[:, [0] + [1] * (falls.shape[1] - 1)])
         return np.where(weight > 0, falls, 0.0) * weight / self.time_scales()
 
-    def project(self, x: np.ndarray, p: np.ndarray, step: np.ndarray) -> Projection:
-        return self.project_position(self.points.local(x) + self.offset, p, step)
+    def project(self, x: np.ndarray, p: np.ndarray, gamma: np.ndarray) -> Projection:
+        """The projection of the increment x, of shape (nodes, dim), and the tractions p."""
+        return self.project_position(self.points.local(x) + self.offset, p, gamma)
 
-    def project_position(self, q: np.ndarray, p: np.ndarray, step: np.ndarray) -> Projection:
-        trial = q + step * (p - self.preload)
+    def project_position(self, q: np.ndarray, p: np.ndarray, gamma: np.ndarray) -> Projection:
+        """The projection of the positions q and the tractions p."""
+        trial = q + gamma * (p - self.preload)
         position, slope = trial.copy(), np.zeros((*q.shape, q.shape[1]))
         for part, (normal, friction) in self.laws.items():
             at = slice(None) if len(self.laws) == 1 else np.flatnonzero(self.points.part == part)
-            s, length, weight, blocked = trial[at], step[at], self.weight[at], self.points.blocked[at]
-            r, dr = self._press(normal, s[:, 0], q[at, 0], length[:, 0] * weight[:, 0], blocked[:, 0])
+            s, length, weight, blocked = trial[at], gamma[at], self.weight[at], self.points.blocked[at]
+            r, dr = self._normal_resolvent(
+                normal, s[:, 0], q[at, 0], length[:, 0] * weight[:, 0], blocked[:, 0]
+            )
             position[at, 0], slope[at, 0, 0] = r, dr
             if not friction.resists:
                 slope[at, 1:, 1:] = np.eye(q.shape[1] - 1)
@@ -85,21 +92,21 @@ class Contact:
             pressure = self.preload[at, 0] + (s[:, 0] - r) / length[:, 0]
             factor, dfactor = friction.pressure_factor(pressure)
             reach = length[:, 1] * weight[:, 1]
-            position[at, 1:], slope[at, 1:, 1:], dreach = self._rub(
+            position[at, 1:], slope[at, 1:, 1:], dreach = self._friction_resolvent(
                 friction.curve, s[:, 1:], q[at, 1:], reach * factor, blocked[:, 1]
             )
             slope[at, 1:, 0] = dreach * (reach * dfactor * (1 - dr) / length[:, 0])[:, None]
-        return Projection(position, self.preload + (trial - position) / step, q - position, slope, step)
+        return Projection(position, self.preload + (trial - position) / gamma, q - position, slope, gamma)
 
     def with_all_digits(self, projection: Projection, p: np.ndarray) -> Projection:
         """The projection of the traction p, with the tractions of soft laws read off their curves.
 
-        The resolvent gives a traction as the difference of two positions, over the step. Under a stiff
+        The resolvent gives a traction as the difference of two positions, over gamma. Under a stiff
         body that sinks or slides far, few of its digits are left.
         """
-        position, step, traction = projection.position, projection.step, projection.traction.copy()
+        position, gamma, traction = projection.position, projection.gamma, projection.traction.copy()
         argument, slope = position / self.time_scales(), projection.slope
-        rounding = 1e-15 * (np.abs(position) / step + np.abs(traction))
+        rounding = 1e-15 * (np.abs(position) / gamma + np.abs(traction))
         soft = np.zeros(position.shape, bool)
         for part, (normal, friction) in self.laws.items():
             at = np.flatnonzero(self.points.part == part)
@@ -112,12 +119,13 @@ class Contact:
             agrees = np.abs(shear - traction[at, 1:]).max(axis=1) <= rounding[at].sum(axis=1)
             soft[at, 1:] = (slides & agrees)[:, None]
             traction[at, 1:] = np.where(soft[at, 1:], shear, traction[at, 1:])
-        mismatch = np.where(soft, step * (traction - p), projection.mismatch)
+        mismatch = np.where(soft, gamma * (traction - p), projection.mismatch)
         return replace(projection, traction=traction, mismatch=mismatch)
 
-    def _press(
+    def _normal_resolvent(
         self, law: NormalResponse, s: np.ndarray, q: np.ndarray, reach: np.ndarray, blocked: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """The penetration for the trial s, and its derivative. `reach` is gamma times the weight."""
         scale = self.k if law.of_velocity else 1.0
         r, slope = law.curve.resolvent(s / scale, reach / scale)
         rigid = (r >= law.upper) | (r <= law.lower)
@@ -127,7 +135,7 @@ class Contact:
             r[blocked], slope[blocked] = s[blocked] - reach[blocked] * pressure, 1.0
         return r, slope
 
-    def _rub(
+    def _friction_resolvent(
         self, curve: Curve, s: np.ndarray, q: np.ndarray, reach: np.ndarray, blocked: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The slip, and its derivatives with respect to the trial and to `reach`."""
@@ -145,7 +153,7 @@ class Contact:
             slope[blocked] = identity
         return position, slope, dreach
 
-    def steadied(self, projection: Projection, p: np.ndarray) -> Projection:
+    def with_stabilised_slope(self, projection: Projection, p: np.ndarray) -> Projection:
         """The projection with a slope that keeps a slip in a plane from swinging round.
 
         Friction resists a turn of the slip d with the stiffness h (I - d d'). Putting the present traction

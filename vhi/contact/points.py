@@ -14,6 +14,15 @@ def each_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class NodeGroup:
+    """Contact nodes with equally many points, so that their small matrices can be stacked."""
+
+    nodes: np.ndarray  # (g,) places in `Points.nodes`
+    members: np.ndarray  # (g, points per node) their points
+    independent: bool  # whether no two constraints at a node can say the same thing
+
+
+@dataclass(frozen=True)
 class Points:
     """One point for each node, boundary part and side of a corner, sorted by node.
 
@@ -44,14 +53,14 @@ class Points:
         return ~np.c_[moves[:, 0], moves[:, 1:].any(axis=1)]
 
     @cached_property
-    def groups(self) -> list[tuple[np.ndarray, np.ndarray, bool]]:
-        """Nodes with equally many points: (nodes, their points, whether the constraints are independent)."""
+    def groups(self) -> list[NodeGroup]:
+        """The nodes, grouped by their number of points."""
         counts = np.bincount(self.node, minlength=len(self.nodes))
         first = np.cumsum(counts) - counts
         simple = (counts == 1) & (self.free.all(axis=1) | ~self.free.any(axis=1))
         kinds = np.where(simple, 0, counts)
         members = [(np.flatnonzero(kinds == kind), kind) for kind in sorted(set(kinds.tolist()))]
-        return [(at, first[at, None] + np.arange(max(kind, 1)), kind == 0) for at, kind in members]
+        return [NodeGroup(at, first[at, None] + np.arange(max(kind, 1)), kind == 0) for at, kind in members]
 
     def local(self, x: np.ndarray) -> np.ndarray:
         """The local components of a nodal vector."""

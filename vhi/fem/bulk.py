@@ -9,7 +9,6 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 from dolfinx.fem import petsc as fem_petsc
-from petsc4py import PETSc
 from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.corealg.multifunction import MultiFunction
@@ -17,7 +16,7 @@ from ufl.corealg.multifunction import MultiFunction
 from vhi.core.parallel import norm, total
 from vhi.core.timing import phase
 from vhi.fem.forms import compile_form
-from vhi.fem.rigid import without_stress_term
+from vhi.fem.rigid import rigid_modes, without_stress_term
 
 
 class _Inputs:
@@ -156,47 +155,9 @@ class Bulk:
             self.comm, kx
         )
 
-    def copy(self) -> Any:
-        """K, which is kept in blocks for speed, in the format that every PETSc operation accepts."""
-        return self.matrix.convert("aij", PETSc.Mat())
-
-    def symmetric_copy(self, fixed: np.ndarray) -> Any:
-        """The symmetric part of K, with the fixed unknowns cut loose from the others."""
-        copy = self.copy()
-        if not self.is_symmetric():
-            transposed = copy.transpose(PETSc.Mat())
-            copy.axpy(1.0, transposed, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-            copy.scale(0.5)
-            transposed.destroy()
-        self.cut_loose(copy, fixed)
-        return copy
-
-    def cut_loose(self, matrix: Any, fixed: np.ndarray) -> None:
-        """Clear these rows and columns, but keep their diagonal, so that no unit enters the matrix."""
-        diagonal = matrix.getDiagonal()
-        matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
-        matrix.zeroRowsColumns(self.global_dofs(np.flatnonzero(fixed)))
-        matrix.setDiagonal(diagonal)
-        diagonal.destroy()
-
-    def shift(self, matrix: Any, share: np.ndarray | float) -> None:
-        """Add this share of K's diagonal to a copy of K."""
-        added = self._vectors[0]
-        added.array_w[:] = (share * self.diagonal).ravel()
-        matrix.setDiagonal(added, PETSc.InsertMode.ADD_VALUES)
-
-    def global_dofs(self, local: np.ndarray) -> np.ndarray:
-        return (local + self.matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
-
-    def add_blocks(self, matrix: Any, nodes: np.ndarray, blocks: np.ndarray) -> None:
-        """Add a block to the diagonal at each of these nodes, which are in increasing order."""
-        size = self.shape[1]
-        counts = np.zeros(self.shape, dtype=PETSc.IntType)
-        counts[nodes] = size
-        columns = self.global_dofs(size * nodes[:, None, None] + np.zeros((size, 1), int) + np.arange(size))
-        starts = np.r_[0, np.cumsum(counts)].astype(PETSc.IntType)
-        matrix.setValuesCSR(starts, columns.ravel(), blocks.ravel(), addv=True)
-        matrix.assemble()
+    def near_null_space(self) -> np.ndarray:
+        """(modes, nodes, dim): the fields of little energy, which a multigrid's coarse levels must hold."""
+        return rigid_modes(self.space)
 
     def assign(self, x: np.ndarray) -> None:
         """Make x the value of the form's unknown."""

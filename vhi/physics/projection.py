@@ -11,7 +11,8 @@ from vhi.fem.discretisation import Discretisation
 from vhi.fem.forms import compile_form
 from vhi.physics.loads import weighted
 from vhi.solvers.linear.ksp import LinearSolver
-from vhi.solvers.snes import Counts
+from vhi.solvers.linear.matrices import symmetric_copy
+from vhi.solvers.counts import Counts
 
 
 class L2Projection:
@@ -23,7 +24,7 @@ class L2Projection:
         w, dx = ufl.TestFunction(discretisation.vectors), discretisation.dx
         self._bulk = Bulk(ufl.inner(self.field, w) * dx - weighted(dx, data, w), self.field)
         self._bulk.update_matrix(np.zeros(free.shape))
-        self._solver = LinearSolver(self._bulk.symmetric_copy(~free), Counts(), "projection_")
+        self._solver = LinearSolver(symmetric_copy(self._bulk, ~free), Counts(), "projection_")
         self._solver.ksp.setType("cg")
         self._solver.ksp.getPC().setType("jacobi")
         self._solver.set_up()

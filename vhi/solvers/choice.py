@@ -10,24 +10,23 @@ from vhi.contact.points import Points
 from vhi.core.errors import InputError
 from vhi.fem.bulk import Bulk
 from vhi.solvers.condensed import Condensation
+from vhi.solvers.counts import Counts
 from vhi.solvers.linear.full_space import DirectSystem
 from vhi.solvers.linear.krylov import KrylovSystem
-from vhi.solvers.methods import Condensed, Method
-from vhi.solvers.nonsmooth.classical import penalty_duality, uzawa
-from vhi.solvers.nonsmooth.descent import Algorithm, convexification, semismooth
-from vhi.solvers.snes import Counts
+from vhi.solvers.methods import Method
+from vhi.solvers.stated_laws import StatedLaws
 
-CONDENSING: dict[str, Algorithm] = {
-    "condensed": semismooth,
-    "uzawa": uzawa,
-    "penalty_duality": penalty_duality,
-    "convexification": convexification,
-}
+CONDENSING = ("condensed", "uzawa", "penalty_duality", "convexification")
 
 
 @dataclass(frozen=True)
 class Workload:
-    """Rough costs in seconds, fitted to runs on one core. Only their ratios matter."""
+    """Rough costs in seconds. Only their ratios matter.
+
+    The powers of the n unknowns are those of nested dissection: a factor has n log n entries and costs n^1.5
+    in 2D, and n^(4/3) and n^2 in 3D. The coefficients were fitted to the `timings` in the summaries
+    of runs on boxes, on one core, with each method asked for by name.
+    """
 
     dim: int
     unknowns: int
@@ -65,17 +64,25 @@ class Workload:
 
     @property
     def factors(self) -> float:
-        return self.step_sizes + self.matrix_drifts * self.steps / 30
+        return self.step_sizes + (self.steps / 30 if self.matrix_drifts else 0)
 
     def direct_fits(self, dense: bool) -> bool:
+        """Whether a factor, and if `dense` the Schur complement, fit in 70 % of the memory."""
         sparse = 30 * self.factor_entries / np.sqrt(self.ranks)  # MUMPS does not share its memory evenly
-        return sparse + dense * 40 * self.contact_unknowns**2 < 0.7 * self.memory
+        return sparse + (40 * self.contact_unknowns**2 if dense else 0) < 0.7 * self.memory
+
+    @property
+    def old_matrices_pay(self) -> bool:
+        """Whether R(0) is worth getting from matrices: each costs about 20 vectors, and a compilation."""
+        return self.steps > 20 * self.step_sizes and self.steps * self.unknowns > 3e5
 
     @property
     def condensing_pays(self) -> bool:
+        """Whether `condensed` should be quicker than `multigrid`."""
         solves = self.solves_per_factor * self.solve_seconds(False)
         # In 3D more of the contact unknowns are engaged, and friction refactors them at every iteration.
-        m, repeats = self.contact_unknowns, (1 + self.matrix_drifts) * (1 if self.dim == 2 else 8)
+        m = self.contact_unknowns
+        repeats = (2 if self.matrix_drifts else 1) * (1 if self.dim == 2 else 8)
         dense = repeats * (2e-11 * m**3 + 2e-8 * m**2)
         direct = self.factors * (2 * self.factor_seconds + solves) / np.sqrt(self.ranks) + self.steps * dense
         iterative = 0.02 + (1.5e-5 if self.dim == 2 else 3e-5) * self.unknowns / self.ranks
@@ -99,7 +106,7 @@ def choose(requested: str, laws: Laws, work: Workload, general: bool) -> str:
     for part, (normal, friction) in laws.items() if requested in ("uzawa", "penalty_duality") else ():
         obstacles = {
             "a falling law": normal.curve.fall or friction.curve.fall,
-            "Coulomb friction": friction.wear is not None and normal.resists,
+            "Coulomb friction": friction.pressure_dependent and normal.resists,
             "a normal law other than bilateral": requested == "uzawa"
             and normal.resists
             and normal.lower < normal.upper,
@@ -112,7 +119,7 @@ def choose(requested: str, laws: Laws, work: Workload, general: bool) -> str:
     return requested
 
 
-def nodal_method(
+def build_method(
     name: str,
     bulk: Bulk,
     free: np.ndarray,
@@ -121,16 +128,19 @@ def nodal_method(
     tolerance: float,
     work: Workload,
     counts: Counts,
+    terms: Bulk | None = None,
+    stated_parts: set[int] | None = None,
 ) -> Method:
-    """Any method but `newton`: those that take the whole of each law at the nodes."""
+    """The method of that name. For `newton`, `terms` are the UFL terms of the laws on the `stated_parts`."""
     if name == "multigrid":
-        return Method(KrylovSystem(bulk, free, points.nodes, counts, modes), tolerance)
-    if work.steps > 20 * work.step_sizes and work.steps * work.unknowns > 3e5:
-        bulk.multiply_old_fields()
+        return Method(name, KrylovSystem(bulk, free, points.nodes, counts, modes), tolerance)
     system = DirectSystem(bulk, free, points.nodes, counts, modes)
-    return Condensed(
-        system,
-        tolerance,
-        CONDENSING[name],
-        Condensation(system, points, work.solves_per_factor, work.break_even),
+    if name == "newton":
+        return Method(
+            name, system, tolerance, stated_laws=terms and StatedLaws(system, terms, stated_parts or set())
+        )
+    if work.old_matrices_pay:
+        bulk.multiply_old_fields()
+    return Method(
+        name, system, tolerance, Condensation(system, points, work.solves_per_factor, work.break_even)
     )

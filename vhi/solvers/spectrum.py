@@ -9,7 +9,7 @@ import numpy as np
 from vhi.contact.nodal_laws import Contact, Projection
 from vhi.contact.points import each_times
 from vhi.core.parallel import total
-from vhi.solvers.linear.system import System
+from vhi.solvers.linear.system import Mobility, System
 from vhi.solvers.nonsmooth.elimination import Elimination
 
 type Operator = Callable[[np.ndarray], np.ndarray]
@@ -45,11 +45,12 @@ def bilateral_slope(contact: Contact) -> np.ndarray:
     return (1 - held)[:, :, None] * np.eye(held.shape[1])
 
 
-def bilateral_mobility(system: System, contact: Contact, spring: float = 0.0) -> np.ndarray:
+def bilateral_mobility(system: System, contact: Contact, spring: float = 0.0) -> Mobility:
+    """The mobility if bilateral constraints were the only laws."""
     points, zeros = contact.points, np.zeros_like(contact.offset)
-    step = zeros + (points.area / system.stiffness[points.node])[:, None]
-    held = Projection(zeros, zeros, zeros, bilateral_slope(contact), step)
-    return Elimination(points, held, system.stiffness, spring).mobility
+    gamma = zeros + (points.area / system.stiffness[points.node])[:, None]
+    held = Projection(zeros, zeros, zeros, bilateral_slope(contact), gamma)
+    return Elimination(points, held, system.stiffness, spring=spring).mobility
 
 
 def largest_compliance(

@@ -9,10 +9,10 @@ from vhi.fem.discretisation import Discretisation
 from vhi.fem.forms import compile_form
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.equation import Equation
-from vhi.solvers.linear.full_space import DirectSystem
+from vhi.solvers.counts import Counts
+from vhi.solvers.linear.full_space import DirectSystem, FullSystem
 from vhi.solvers.linear.krylov import KrylovSystem
 from vhi.solvers.nonsmooth.bounds import BoundedField
-from vhi.solvers.snes import Counts
 
 
 class EquationSolver:
@@ -23,12 +23,14 @@ class EquationSolver:
         self._discretisation = discretisation = discrete.discretisation
         bounds, as_stated = equation.bounds, method == "newton"
         bulk = Bulk(equation.form + equation.penalty if as_stated else equation.form, equation.variable.field)
-        self._system = system = (DirectSystem if as_stated else KrylovSystem)(
-            bulk, equation.held.free, np.arange(discretisation.owned_nodes), Counts()
-        )
-        system.prefix = f"{equation.variable.name}_"
-        if isinstance(system, KrylovSystem):
-            system.multigrid = method == "multigrid" or discretisation.dim == 3
+        free, nodes = equation.held.free, np.arange(discretisation.owned_nodes)
+        prefix = f"{equation.variable.name}_"
+        if as_stated:
+            system: FullSystem = DirectSystem(bulk, free, nodes, Counts(), prefix=prefix)
+        else:
+            multigrid = method == "multigrid" or discretisation.dim == 3
+            system = KrylovSystem(bulk, free, nodes, Counts(), prefix=prefix, multigrid=multigrid)
+        self._system = system
         stiffness: np.ndarray | float = np.inf  # of the bounds, at each node
         if not bounds.enforced or (as_stated and bounds.penalty):
             stiffness = 0.0

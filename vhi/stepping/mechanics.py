@@ -13,11 +13,10 @@ from vhi.fem.bulk import Bulk
 from vhi.fem.rigid import free_modes
 from vhi.fem.variables import read_only
 from vhi.physics.discrete_problem import DiscreteProblem
-from vhi.solvers.choice import Workload, choose, nodal_method
-from vhi.solvers.linear.full_space import DirectSystem
-from vhi.solvers.methods import Method, Newton
+from vhi.solvers.choice import Workload, build_method, choose
+from vhi.solvers.counts import Counts
+from vhi.solvers.methods import Method
 from vhi.solvers.nonsmooth.active_set import Iterate
-from vhi.solvers.snes import Counts
 from vhi.stepping.rigid_motion import require_held
 from vhi.stepping.solution import Balance
 
@@ -38,7 +37,8 @@ class Mechanics:
         self.free_modes = free_modes(
             discretisation.vectors, self._pieces[: discretisation.owned_nodes], self._held.free
         )
-        self.method_name, self._method = _choose_method(discrete, self.free_modes, self.counts)
+        self._method = _choose_method(discrete, self.free_modes, self.counts)
+        self.method_name = self._method.name
 
     @property
     def step_ratio(self) -> float:
@@ -100,7 +100,7 @@ def workload(discrete: DiscreteProblem, drifts: bool = False) -> Workload:
     )
 
 
-def _choose_method(discrete: DiscreteProblem, modes: np.ndarray, counts: Counts) -> tuple[str, Method]:
+def _choose_method(discrete: DiscreteProblem, modes: np.ndarray, counts: Counts) -> Method:
     form, foundation, unknown = discrete.form, discrete.foundation, discrete.state.increment
     free, solver = discrete.boundaries.displacement.free, discrete.problem.solver
     bulk = Bulk(form.mechanics, unknown)
@@ -108,16 +108,14 @@ def _choose_method(discrete: DiscreteProblem, modes: np.ndarray, counts: Counts)
     # A truncation is linear almost everywhere, so it does not call for `newton`. It hides other nonlinearity.
     truncated = any(material.truncation for material in discrete.regions.materials)
     name = choose(solver.method, foundation.laws, work, not bulk.linear and not truncated)
-    if name != "newton":
-        return name, nodal_method(name, bulk, free, modes, foundation.points, solver.tolerance, work, counts)
     stated = {
         part: term
         for part, term in form.contact.items()
-        if foundation.separable(part) and unknown in extract_coefficients(term)
+        if name == "newton" and foundation.separable(part) and unknown in extract_coefficients(term)
     }
     terms = Bulk(sum(stated.values(), ufl.Form([])), unknown) if stated else None
-    system = DirectSystem(bulk, free, foundation.points.nodes, counts, modes)
-    return name, Newton(system, solver.tolerance, terms, set(stated))
+    points = foundation.points
+    return build_method(name, bulk, free, modes, points, solver.tolerance, work, counts, terms, set(stated))
 
 
 def _contact_state(laws: Contact, result: Iterate, u_old: np.ndarray) -> ContactState:

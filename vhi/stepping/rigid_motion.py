@@ -5,9 +5,10 @@ import numpy as np
 from vhi.contact.nodal_laws import Contact
 from vhi.core.errors import InputError
 from vhi.core.parallel import largest, total
-from vhi.fem.rigid import Floating, combined, null_combinations, products
+from vhi.fem.rigid import combined, null_combinations, products
 from vhi.mesh.connected import describe_piece
 from vhi.physics.discrete_problem import DiscreteProblem
+from vhi.solvers.linear.floating import Floating
 
 
 def require_held(floating: Floating, contact: Contact, discrete: DiscreteProblem, pieces: np.ndarray) -> None:

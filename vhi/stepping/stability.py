@@ -15,9 +15,9 @@ from vhi.fem.bulk import Bulk
 from vhi.laws.curves import ZERO
 from vhi.laws.elasticity import Isotropic
 from vhi.physics.step import Step
+from vhi.solvers.counts import Counts
 from vhi.solvers.linear.full_space import DirectSystem, FullSystem
 from vhi.solvers.linear.krylov import KrylovSystem
-from vhi.solvers.snes import Counts
 from vhi.solvers.spectrum import bilateral_mobility, convexity_ratio, largest_eigenvalue
 from vhi.stepping.mechanics import workload
 from vhi.stepping.stepper import Stepper

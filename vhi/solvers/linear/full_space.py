@@ -1,34 +1,37 @@
 """Systems on all the unknowns, spread over the ranks."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 from petsc4py import PETSc
 
 from vhi.fem.bulk import Bulk
-from vhi.fem.rigid import Floating
+from vhi.solvers.counts import Counts
+from vhi.solvers.linear import matrices
+from vhi.solvers.linear.floating import Floating
 from vhi.solvers.linear.ksp import LinearSolver
-from vhi.solvers.linear.system import System
-from vhi.solvers.snes import Counts
+from vhi.solvers.linear.system import Mobility, System
 
 
 class FullSystem(System):
-    """The bulk's own residual and matrix. Subclasses say how to solve."""
+    """An assembled form's own residual and matrix. Subclasses say how to solve."""
 
     def __init__(
-        self, bulk: Bulk, free: np.ndarray, nodes: np.ndarray, counts: Counts, modes: np.ndarray | None = None
+        self,
+        bulk: Bulk,
+        free: np.ndarray,
+        nodes: np.ndarray,
+        counts: Counts,
+        modes: np.ndarray | None = None,
+        prefix: str = "",
     ) -> None:
-        """`modes` are the rigid motions that the fixed components leave free, if there are any."""
-        super().__init__(bulk.comm, counts)
-        self.bulk, self.free, self.nodes = bulk, free, nodes
-        self.floating = Floating.none(bulk.comm, free.shape)
-        self.load_sizes = np.zeros(0)
+        """`modes`, (r, rows, dim), are the rigid motions that the fixed components leave free, if any."""
+        super().__init__(bulk.comm, counts, free, nodes, prefix)
+        self.bulk = bulk
         self._modes = self.floating.modes if modes is None else modes
         self._without_stress = bulk.without_stress() if len(self._modes) else None
         self._measured_version = 0
 
     def begin_step(self) -> None:
+        """Assemble R(0) from the form's present data."""
         self.bulk.begin_step()
         if self._without_stress:
             self._without_stress.begin_step()
@@ -45,13 +48,12 @@ class FullSystem(System):
             inertia = np.array([rest.times(mode) * self.free for mode in self._modes])
             self.floating = Floating.of(self.comm, self._modes, bulk.diagonal, inertia, 1e-14 * rest.diagonal)
 
-    def measure_loads(self, x: np.ndarray, rounding: float) -> None:
-        """`rounding` is the displacement that rounding hides, over the tolerance."""
+    def measure_loads(self, x: np.ndarray, least_motion: float) -> None:
+        """Take the sizes of the step's loads on the floating modes, with the inertia of a least motion."""
         if rest := self._without_stress:
             rest.update_matrix(x)
-            self.load_sizes = self.floating.sizes(rest.at_zero) + rounding * self.floating.sizes(
-                rest.diagonal
-            )
+            sizes = self.floating.sizes
+            self.load_sizes = sizes(rest.at_zero) + least_motion * sizes(rest.diagonal)
 
     def residual(self, x: np.ndarray) -> np.ndarray:
         force = self.bulk.residual(x)
@@ -61,65 +63,78 @@ class FullSystem(System):
             force, self.floating.resultants(self._without_stress.residual(x))
         )
 
+    def times(self, dx: np.ndarray) -> np.ndarray:
+        return self.bulk.times(dx)
+
     def close(self) -> None:
         if self._without_stress:
             self._without_stress.close()
         super().close()
 
-    def times(self, dx: np.ndarray) -> np.ndarray:
-        return self.bulk.times(dx)
-
 
 class DirectSystem(FullSystem):
-    """Assembles UFL's Jacobian, with that of any further `terms`, and factors it at every iteration."""
+    """Factors the matrix of each Newton correction, unless it is that of the one before."""
 
-    terms: Bulk | None = None
-    _solver: LinearSolver | None = None
-    _factored: tuple[Any, ...] = ()
+    def __init__(
+        self,
+        bulk: Bulk,
+        free: np.ndarray,
+        nodes: np.ndarray,
+        counts: Counts,
+        modes: np.ndarray | None = None,
+        prefix: str = "",
+        terms: Bulk | None = None,
+    ) -> None:
+        """`terms` are added to the bulk's."""
+        super().__init__(bulk, free, nodes, counts, modes, prefix)
+        self._terms = terms
+        self._solver: LinearSolver | None = None
+        self._factored: tuple[object, ...] = ()  # what the factor was made from
 
     def residual(self, x: np.ndarray) -> np.ndarray:
-        return super().residual(x) + (self.terms.residual(x) if self.terms else 0.0)
+        return super().residual(x) + (self._terms.residual(x) if self._terms else 0.0)
 
     def times(self, dx: np.ndarray) -> np.ndarray:
-        return self.bulk.times(dx) + (self.terms.times(dx) if self.terms else 0.0)
+        return super().times(dx) + (self._terms.times(dx) if self._terms else 0.0)
 
-    def solve(
-        self,
-        x: np.ndarray,
-        mobility: np.ndarray,
-        rhs: np.ndarray,
-        accuracy: float,
-        symmetric: Callable[[], np.ndarray] | None = None,
-        shift: float = 0.0,
+    def solve_shifted(
+        self, x: np.ndarray, mobility: Mobility, rhs: np.ndarray, accuracy: float, shift: float
     ) -> np.ndarray:
-        parts = [self.bulk, self.terms] if self.terms else [self.bulk]
+        parts = [self.bulk, self._terms] if self._terms else [self.bulk]
         for part in parts:
             part.update_matrix(x)
-        inputs = (*(part.version for part in parts), mobility.tobytes(), self.stiffness.tobytes(), shift)
+        inputs = (
+            *(part.version for part in parts),
+            mobility.blocks.tobytes(),
+            self.stiffness.tobytes(),
+            shift,
+        )
         if self._solver is None or self.comm.allreduce(inputs != self._factored):
             self._release()
-            self._solver = LinearSolver(self._matrix(mobility, shift), self.counts, self.prefix).factor("lu")
+            matrix = self._matrix(mobility.blocks, shift)
+            self._solver = LinearSolver(matrix, self.counts, self.prefix).factor("lu")
             self._factored = inputs
         return self._solver.solve(rhs * self.free) * self.free
 
-    def _matrix(self, mobility: np.ndarray, shift: float) -> Any:
-        bulk, identity = self.bulk, np.eye(mobility.shape[1])
-        jacobian = bulk.copy()
-        if self.terms:
-            terms = self.terms.copy()
-            jacobian.axpy(1.0, terms, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+    def _matrix(self, P: np.ndarray, shift: float) -> PETSc.Mat:
+        """c (I - P) + P K."""
+        rows, dim = self.free.shape
+        K = matrices.plain_copy(self.bulk.matrix)
+        if self._terms:
+            terms = matrices.plain_copy(self._terms.matrix)
+            K.axpy(1.0, terms, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
             terms.destroy()
         if shift:
-            bulk.shift(jacobian, shift)
-        bulk.cut_loose(jacobian, ~self.free)
-        blocks = np.tile(identity, (bulk.shape[0], 1, 1))
-        blocks[self.nodes] = mobility
-        left = PETSc.Mat().createAIJ(jacobian.getSizes(), len(identity), (len(identity), 0), comm=self.comm)
-        bulk.add_blocks(left, np.arange(len(blocks)), blocks)
-        matrix = left.matMult(jacobian)
-        bulk.add_blocks(matrix, self.nodes, self.stiffness[:, None, None] * (identity - mobility))
+            matrices.add_diagonal(K, shift * self.bulk.diagonal)
+        matrices.zero_rows_and_columns(K, ~self.free)
+        blocks = np.tile(np.eye(dim), (rows, 1, 1))
+        blocks[self.nodes] = P
+        left = PETSc.Mat().createAIJ(K.getSizes(), dim, (dim, 0), comm=self.comm)
+        matrices.add_blocks(left, np.arange(rows), blocks)
+        matrix = left.matMult(K)
+        matrices.add_blocks(matrix, self.nodes, self._holding(P))
         left.destroy()
-        jacobian.destroy()
+        K.destroy()
         return matrix
 
     def _release(self) -> None:

@@ -1,174 +1,214 @@
 """A full-space system solved by a Krylov method, with a preconditioner that is kept while it serves.
 
 With W the square root of the nodal mobility P, and dx = W y, the system becomes
-(c (I - P) + W K W) y = W^-1 rhs: symmetric, and as well conditioned as K however stiff the laws are.
+
+    (c (I - P) + W K W) y = W^-1 rhs:
+
+symmetric, and as well conditioned as K however stiff the laws are. The preconditioner is W B W, where B is
+GAMG or a factor for K with springs in place of the laws.
 """
 
-from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from petsc4py import PETSc
 
 from vhi.contact.points import each_times
 from vhi.core.errors import NotConverged
-from vhi.fem.rigid import rigid_modes
+from vhi.fem.bulk import Bulk
+from vhi.solvers.counts import Counts
+from vhi.solvers.linear import matrices
 from vhi.solvers.linear.full_space import FullSystem
 from vhi.solvers.linear.ksp import LinearSolver
+from vhi.solvers.linear.system import Mobility
 from vhi.solvers.snes import reason_name
 
-# The stiffest spring in a preconditioner, in diagonals. For GAMG it is weak: that still holds a node nearly
-# as a constraint does, and leaves the interpolation good for any active set.
-_GAMG_SPRING_CAP, _FACTOR_SPRING_CAP = 0.3, 30.0
+# The stiffest spring in B, over c. For GAMG it is weak: that still holds a node nearly as a constraint does,
+# and leaves the interpolation good for any active set.
+_GAMG_SPRING_CAP = 0.3
+_FACTOR_SPRING_CAP = 30.0
 _SET_UP_COST = 40  # in iterations: what a stale preconditioner may waste before it is rebuilt
+_LEAST_MOBILITY = 1e-8  # a stiffer direction counts as held: it is solved node by node, and corrected later
+
+
+@dataclass(frozen=True)
+class _Blocks:
+    """Functions of the mobility, each (m, dim, dim). In a held direction W and W^-1 are zero."""
+
+    moving: np.ndarray  # the projector on the directions that are not held
+    W: np.ndarray
+    W_inverse: np.ndarray
+    W_inverse_P: np.ndarray
+    held: np.ndarray  # c in the held directions, which keeps the operator regular
+    slack: np.ndarray  # (I - P) / c: what W B W lacks where the laws are stiff
+    springs: np.ndarray  # the laws' stiffness c (1 / P - 1), up to a cap
+
+    @classmethod
+    def of(cls, mobility: Mobility, c: np.ndarray, cap: float) -> "_Blocks":
+        P = mobility.symmetric
+        values, axes = (P[:, 0], np.ones_like(P)) if P.shape[1] == 1 else np.linalg.eigh(P)
+        moves = values > _LEAST_MOBILITY
+        values = np.where(moves, values, 1.0)
+
+        def blocks(if_moving: np.ndarray | float, if_held: np.ndarray | float) -> np.ndarray:
+            return (axes * np.where(moves, if_moving, if_held)[:, None, :]) @ axes.mT
+
+        c = c[:, None]
+        W_inverse = blocks(1 / np.sqrt(values), 0.0)
+        return cls(
+            moving=blocks(1.0, 0.0),
+            W=blocks(np.sqrt(values), 0.0),
+            W_inverse=W_inverse,
+            W_inverse_P=W_inverse @ mobility.blocks,
+            held=blocks(0.0, c),
+            slack=blocks(np.maximum(1 - values, 0) / c, 1 / c),
+            springs=blocks(c * np.clip(1 / values - 1, 0, cap), c * cap),
+        )
 
 
 class KrylovSystem(FullSystem):
-    multigrid = True  # otherwise the preconditioner is a Cholesky factor
-    _inner: LinearSolver | None = None
-    _ksp: Any = None
-    _shift = 0.0
-    _wasted = 0.0  # iterations since the preconditioner was built
-    _rate: float | None = None  # the fewest iterations per digit since then
+    """CG, or GMRES where the matrix is not symmetric. PETSc calls `mult` and `apply`."""
 
-    def solve(
+    def __init__(
         self,
-        x: np.ndarray,
-        mobility: np.ndarray,
-        rhs: np.ndarray,
-        accuracy: float,
-        symmetric: Callable[[], np.ndarray] | None = None,
-        shift: float = 0.0,
+        bulk: Bulk,
+        free: np.ndarray,
+        nodes: np.ndarray,
+        counts: Counts,
+        modes: np.ndarray | None = None,
+        prefix: str = "",
+        multigrid: bool = True,
+    ) -> None:
+        """Without `multigrid`, B is a Cholesky factor."""
+        super().__init__(bulk, free, nodes, counts, modes, prefix)
+        self._multigrid = multigrid
+        self._blocks = _Blocks.of(Mobility(np.ones((0, 1, 1))), np.ones(0), 0.0)  # of the present solve
+        self._shift = 0.0
+        self._B: LinearSolver | None = None
+        self._ksp: PETSc.KSP | None = None
+        self._wasted = 0.0  # iterations, since B was built
+        self._rate: float | None = None  # the fewest iterations per digit since then
+        self._symmetric_at: dict[int, bool] = {}  # by the version of K; only the last is kept
+
+    def solve_shifted(
+        self, x: np.ndarray, mobility: Mobility, rhs: np.ndarray, accuracy: float, shift: float
     ) -> np.ndarray:
         self.bulk.update_matrix(x)
-        if shift > self._shift:
+        if shift > self._shift:  # B would be singular without it
             self._wasted = np.inf
         self._shift = shift
-        self._split(mobility, symmetric() if symmetric else mobility)
+        cap = _GAMG_SPRING_CAP if self._multigrid else _FACTOR_SPRING_CAP
+        blocks = self._blocks = _Blocks.of(mobility, self.stiffness, cap)
+        if self.bulk.version not in self._symmetric_at:
+            self._symmetric_at = {self.bulk.version: self.bulk.is_symmetric()}
+
         # The nodes' own answer, as if their neighbours stood still, takes care of the held directions.
         local = np.zeros_like(rhs)
         own = rhs[self.nodes] / self.stiffness[:, None]
-        local[self.nodes] = (own - each_times(self._projector, own)) * self.free[self.nodes]
-        reduced = rhs.copy()
-        reduced[self.nodes] = each_times(self._inverse_root, rhs[self.nodes])
-        reduced -= self._apply(local, self.times(local))
-        y = self._iterate(reduced * self.free, accuracy, bool(symmetric) or not self._symmetric())
-        return local + self._at_nodes(self._root, y) * self.free
-
-    def _split(self, mobility: np.ndarray, symmetric: np.ndarray) -> None:
-        dim = mobility.shape[1]
-        values, axes = (symmetric[:, 0], np.ones_like(symmetric)) if dim == 1 else np.linalg.eigh(symmetric)
-        moves = values > 1e-8  # a stiffer direction is solved node by node, and corrected at the next step
-        values = np.where(moves, values, 1.0)
-
-        def blocks(eigenvalues: np.ndarray) -> np.ndarray:
-            return (axes * eigenvalues[:, None, :]) @ axes.mT
-
-        c = self.stiffness[:, None]
-        self._projector, self._root = blocks(1.0 * moves), blocks(moves * np.sqrt(values))
-        self._inverse_root = blocks(moves / np.sqrt(values))
-        self._left = self._inverse_root @ mobility
-        self._held = blocks(c * ~moves)
-        self._slack = blocks(np.where(moves, np.maximum(1 - values, 0), 1.0) / c)
-        cap = _GAMG_SPRING_CAP if self.multigrid else _FACTOR_SPRING_CAP
-        self._springs = blocks(c * np.where(moves, np.clip(1 / values - 1, 0, cap), cap))
+        local[self.nodes] = (own - each_times(blocks.moving, own)) * self.free[self.nodes]
+        reduced = self._at_nodes(blocks.W_inverse, rhs) - self._scaled_product(local)
+        symmetric = mobility.without_coupling is None and self._symmetric_at[self.bulk.version]
+        y = self._iterate(reduced * self.free, accuracy, symmetric)
+        return local + self._at_nodes(blocks.W, y) * self.free
 
     def _at_nodes(self, blocks: np.ndarray, vector: np.ndarray) -> np.ndarray:
         result = vector.copy()
         result[self.nodes] = each_times(blocks, vector[self.nodes])
         return result
 
-    def _apply(self, dx: np.ndarray, k_dx: np.ndarray) -> np.ndarray:
-        """W^-1 (c (I - P) + P K) dx, in place of K dx."""
-        pull = self.stiffness[:, None] * dx[self.nodes]
+    def _scaled_product(self, dx: np.ndarray) -> np.ndarray:
+        """W^-1 (c (I - P) + P K) dx."""
+        nodes, blocks = self.nodes, self._blocks
+        product = self.times(dx)
         if self._shift:
-            k_dx += self._shift * self.bulk.diagonal * dx
-        k_dx *= self.free
-        k_dx[self.nodes] = each_times(self._left, k_dx[self.nodes] - pull) + each_times(
-            self._inverse_root, pull
+            product += self._shift * self.bulk.diagonal * dx
+        product *= self.free
+        c_dx = self.stiffness[:, None] * dx[nodes]
+        product[nodes] = each_times(blocks.W_inverse_P, product[nodes] - c_dx) + each_times(
+            blocks.W_inverse, c_dx
         )
-        return k_dx
+        return product
 
-    def mult(self, matrix: Any, argument: Any, product: Any) -> None:
+    def mult(self, matrix: PETSc.Mat, argument: PETSc.Vec, product: PETSc.Vec) -> None:
+        """The operator, applied to y."""
         y = argument.array_r.reshape(self.free.shape)
-        dx = self._at_nodes(self._root, y)
-        result = self._apply(dx, self.times(dx))
-        result[self.nodes] += each_times(self._held, y[self.nodes])
+        result = self._scaled_product(self._at_nodes(self._blocks.W, y))
+        result[self.nodes] += each_times(self._blocks.held, y[self.nodes])
         product.array_w[:] = result.ravel()
 
-    def apply(self, pc: Any, argument: Any, product: Any) -> None:
-        assert self._inner is not None
+    def apply(self, pc: PETSc.PC, argument: PETSc.Vec, product: PETSc.Vec) -> None:
+        """The preconditioner, applied to a force."""
+        assert self._B is not None
+        W = self._blocks.W
         force = argument.array_r.reshape(self.free.shape)
-        result = self._at_nodes(self._root, self._inner.precondition(self._at_nodes(self._root, force)))
-        result[self.nodes] += each_times(self._slack, force[self.nodes])
+        result = self._at_nodes(W, self._B.precondition(self._at_nodes(W, force)))
+        result[self.nodes] += each_times(self._blocks.slack, force[self.nodes])
         product.array_w[:] = (result * self.free).ravel()
 
-    def _symmetric(self) -> bool:
-        if getattr(self, "_checked", None) != self.bulk.version:
-            self._checked, self._is_symmetric = self.bulk.version, self.bulk.is_symmetric()
-        return self._is_symmetric
-
-    def _iterate(self, rhs: np.ndarray, accuracy: float, general: bool) -> np.ndarray:
-        if self._ksp is None:
-            self._create_ksp()
-        if self._inner is None or self._wasted > _SET_UP_COST:
+    def _iterate(self, rhs: np.ndarray, accuracy: float, symmetric: bool) -> np.ndarray:
+        if self._B is None or self._wasted > _SET_UP_COST:
             self._rebuild()
-        ksp, digits = self._ksp, -np.log10(np.clip(accuracy, 1e-13, 0.1))
-        ksp.setType("gmres" if general else "cg")
-        ksp.setPCSide(PETSc.PC.Side.RIGHT if general else PETSc.PC.Side.LEFT)
+        ksp = self._ksp = self._ksp or self._new_ksp()
+        ksp.setType("cg" if symmetric else "gmres")
+        ksp.setPCSide(PETSc.PC.Side.LEFT if symmetric else PETSc.PC.Side.RIGHT)
         ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         ksp.setGMRESRestart(100)
-        fresh = self._rate is None
+        digits = -np.log10(np.clip(accuracy, 1e-13, 0.1))
         limit = 2000 if self._rate is None else int(self._rate * digits) + 2 * _SET_UP_COST
         ksp.setTolerances(rtol=10**-digits, atol=0.0, divtol=1e30, max_it=limit)
         ksp.setFromOptions()
-        self._rhs.array_w[:] = rhs.ravel()
-        ksp.solve(self._rhs, self._solution)
-        iterations, reason = ksp.getIterationNumber(), ksp.getConvergedReason()
+        solution, force = self.bulk.matrix.createVecs()
+        force.array_w[:] = rhs.ravel()
+        ksp.solve(force, solution)
+        y = solution.array_r.reshape(rhs.shape).copy()
+        solution.destroy()
+        force.destroy()
+
+        iterations = ksp.getIterationNumber()
         self.counts.linear += iterations
-        if reason < 0:
+        if (reason := ksp.getConvergedReason()) < 0:
             self._wasted = np.inf
-            if fresh:
+            if self._rate is None:  # B was fresh
                 raise NotConverged(f"the linear solver stopped with {reason_name(PETSc.KSP, reason)}")
-            return self._iterate(rhs, accuracy, general)
-        if iterations:
+            return self._iterate(rhs, accuracy, symmetric)
+        if iterations:  # up to 30 % above the best rate is ordinary scatter
             self._rate = min(self._rate or np.inf, iterations / digits)
             self._wasted += max(0.0, iterations - 1.3 * self._rate * digits - 1)
-        return self._solution.array_r.reshape(rhs.shape).copy()
+        return y
 
-    def _create_ksp(self) -> None:
-        self._operator = PETSc.Mat().createPython(self.bulk.matrix.getSizes(), self, comm=self.comm)
-        self._operator.setUp()
-        self._solution, self._rhs = self.bulk.matrix.createVecs()
-        self._ksp = PETSc.KSP().create(self.comm)
-        self._ksp.setOptionsPrefix(self.prefix or None)
-        self._ksp.setOperators(self._operator)
-        pc = self._ksp.getPC()
-        pc.setOptionsPrefix("vhi_private_")  # the user's -pc options are for the inner one
+    def _new_ksp(self) -> PETSc.KSP:
+        operator = PETSc.Mat().createPython(self.bulk.matrix.getSizes(), self, comm=self.comm)
+        operator.setUp()
+        ksp = PETSc.KSP().create(self.comm)
+        ksp.setOptionsPrefix(self.prefix or None)
+        ksp.setOperators(operator)
+        operator.destroy()  # the KSP keeps it
+        pc = ksp.getPC()
+        pc.setOptionsPrefix("vhi_private_")  # the user's -pc options are for B
         pc.setType("python")
         pc.setPythonContext(self)
+        return ksp
 
     def _rebuild(self) -> None:
-        """Precondition with K and springs in place of the laws."""
-        self._wasted, self._rate = 0.0, None
-        matrix = self.bulk.symmetric_copy(~self.free)
-        self.bulk.add_blocks(matrix, self.nodes, self._springs)
+        self._wasted = 0.0
+        self._rate = None
+        matrix = matrices.symmetric_copy(self.bulk, ~self.free)
+        matrices.add_blocks(matrix, self.nodes, self._blocks.springs)
         if self._shift:
-            self.bulk.shift(matrix, self._shift)
-        if self._inner is not None:  # the orderings, or GAMG's interpolation, still serve
-            self._inner.renew(matrix)
+            matrices.add_diagonal(matrix, self._shift * self.bulk.diagonal)
+        if self._B is not None:  # the orderings, or GAMG's interpolation, still serve
+            self._B.renew(matrix)
             return
         matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._inner = LinearSolver(matrix, self.counts, self.prefix)
-        if self.multigrid:
-            self._inner.multigrid(rigid_modes(self.bulk.space) * self.free)
+        self._B = LinearSolver(matrix, self.counts, self.prefix)
+        if self._multigrid:
+            self._B.multigrid(self.bulk.near_null_space() * self.free)
         else:
-            self._inner.factor("cholesky", many_solves=True)
+            self._B.factor("cholesky", many_solves=True)
 
     def close(self) -> None:
-        if self._inner:
-            self._inner.close()
+        if self._B:
+            self._B.close()
         if self._ksp:
-            for petsc_object in (self._ksp, self._operator, self._solution, self._rhs):
-                petsc_object.destroy()
+            self._ksp.destroy()
         super().close()

@@ -1,15 +1,14 @@
 """PETSc's linear solvers, set up and checked in one way."""
 
-from typing import Any
-
 import numpy as np
 from petsc4py import PETSc
 
 from vhi.core.errors import NotConverged
 from vhi.core.parallel import total
 from vhi.core.timing import phase
+from vhi.solvers.counts import Counts
 from vhi.solvers.linear.mumps import naming_lack_of_memory, use_mumps
-from vhi.solvers.snes import Counts, reason_name
+from vhi.solvers.snes import reason_name
 
 _GAMG_OPTIONS = {
     "pc_gamg_threshold": -1,
@@ -24,10 +23,11 @@ _GAMG_OPTIONS = {
 class LinearSolver:
     """A KSP that owns its matrix, and takes and gives arrays."""
 
-    def __init__(self, matrix: Any, counts: Counts, prefix: str = "") -> None:
-        self.matrix, self._counts = matrix, counts
+    def __init__(self, matrix: PETSc.Mat, counts: Counts, prefix: str = "") -> None:
+        self.matrix = matrix
+        self._counts = counts
         self.solves = 0
-        self._blocked: Any = None  # the matrix again in blocks, which are nearly twice as quick to apply
+        self._blocked: PETSc.Mat | None = None  # the matrix in blocks: nearly twice as quick to apply
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(prefix or None)
         self.ksp.setOperators(matrix)
@@ -77,7 +77,7 @@ class LinearSolver:
             del options[key]
         return self
 
-    def renew(self, matrix: Any) -> None:
+    def renew(self, matrix: PETSc.Mat) -> None:
         """Take the values of a matrix with the same pattern, which is then destroyed."""
         for kept in filter(None, (self.matrix, self._blocked)):
             values = matrix if kept.type == matrix.type else _in_blocks(matrix)
@@ -114,5 +114,5 @@ class LinearSolver:
             petsc_object.destroy()
 
 
-def _in_blocks(matrix: Any) -> Any:
+def _in_blocks(matrix: PETSc.Mat) -> PETSc.Mat:
     return matrix.convert("baij", PETSc.Mat())

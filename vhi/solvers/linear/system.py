@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from mpi4py import MPI
 
@@ -10,45 +11,46 @@ import numpy as np
 
 from vhi.contact.points import each_times
 from vhi.core.parallel import total
-from vhi.fem.rigid import SHIFT, SOFT, Floating, combined, null_combinations, products, solve_apart
-from vhi.solvers.snes import Counts, Snes
+from vhi.fem.rigid import combined, null_combinations, products
+from vhi.solvers.counts import Counts
+from vhi.solvers.linear.floating import SHIFT, SOFT, Floating, solve_apart
+from vhi.solvers.snes import Snes
 
 
 @dataclass(frozen=True)
-class Goal:
-    """When a residual is small enough. Every number comes from the problem, so units do not matter."""
+class Mobility:
+    """P: how freely each contact node moves under its laws: 1 in a free direction, 0 in a held one."""
 
-    tolerance: float
-    force: float  # the size of the forces at the start of the step
-    rounding: float  # the force that rounding leaves
-    resolution: float  # the displacement that rounding hides
+    blocks: np.ndarray  # (m, dim, dim)
+    # Coulomb friction makes P unsymmetric. This gives it with the friction bound frozen.
+    without_coupling: Callable[[], np.ndarray] | None = None
 
-    def error_allowed(self, force: float, moved: float) -> float:
-        """Given the size of the present forces, and of the nodal stiffness times the increment."""
-        scale = max(self.force, force)
-        # A slender body bends far under little force. Rounding leaves up to 1e-15 of `moved`; ten times as
-        # much spares an iteration, but is granted only where it is negligible.
-        return self.tolerance * scale + self.rounding + np.clip(1e-6 * scale, 1e-15 * moved, 1e-14 * moved)
-
-    def stalled_at_rounding(self, error: float, force: float, last_step: float, increment: float) -> bool:
-        """A very stiff UFL term turns the last digits of the unknown into a visible residual."""
-        return last_step <= self.resolution + 1e-14 * increment and error <= 1e-4 * max(self.force, force)
+    @cached_property
+    def symmetric(self) -> np.ndarray:
+        """The blocks, or symmetric ones near them."""
+        return self.without_coupling() if self.without_coupling else self.blocks
 
 
 class System(ABC):
-    """A smooth residual R(x) with Jacobian K, and the nodes at which nonsmooth terms act."""
+    """A smooth residual R(x) with Jacobian K, and the m nodes at which nonsmooth terms act.
 
-    free: np.ndarray  # (rows, dim)
-    nodes: np.ndarray  # (m,)
-    stiffness: np.ndarray  # (m,) the size c of K's diagonal at those nodes
-    diagonal: np.ndarray  # (rows, dim) or (rows, 1): that of K
-    floating: Floating
-    load_sizes: np.ndarray  # (r,) the sizes of the loads and the momentum, for each floating mode
-    prefix = ""
+    Vectors have shape (rows, dim).
+    """
 
-    def __init__(self, comm: MPI.Comm, counts: Counts) -> None:
-        self.comm, self.counts = comm, counts
-        self._iterations: dict[tuple[str, int], Snes] = {}
+    def __init__(
+        self, comm: MPI.Comm, counts: Counts, free: np.ndarray, nodes: np.ndarray, prefix: str
+    ) -> None:
+        self.comm = comm
+        self.counts = counts
+        self.free = free  # (rows, dim) the components that no displacement condition fixes
+        self.nodes = nodes  # (m,)
+        self.prefix = prefix  # of PETSc's options
+        # These follow K.
+        self.diagonal = np.zeros(free.shape)
+        self.stiffness = np.zeros(len(nodes))  # c, the mean of the diagonal at each of the nodes
+        self.floating = Floating.none(comm, free.shape)
+        self.load_sizes = np.zeros(0)  # of the step's loads and momentum, for each floating mode
+        self._loops: dict[tuple[str, int], Snes] = {}
 
     @abstractmethod
     def residual(self, x: np.ndarray) -> np.ndarray:
@@ -59,102 +61,93 @@ class System(ABC):
         """K dx, with the K of the last solve."""
 
     @abstractmethod
-    def solve(
-        self,
-        x: np.ndarray,
-        mobility: np.ndarray,
-        rhs: np.ndarray,
-        accuracy: float,
-        symmetric: Callable[[], np.ndarray] | None = None,
-        shift: float = 0.0,
+    def solve_shifted(
+        self, x: np.ndarray, mobility: Mobility, rhs: np.ndarray, accuracy: float, shift: float
     ) -> np.ndarray:
+        """As `solve`, with `shift` times its diagonal added to K, and no care for rigid motions."""
+
+    def solve(self, x: np.ndarray, mobility: Mobility, rhs: np.ndarray, accuracy: float) -> np.ndarray:
         """The dx, zero where fixed, with (c (I - P) + P K(x)) dx = rhs, to a relative accuracy.
 
-        P is the mobility at the nodes and 1 elsewhere. If it is not symmetric, `symmetric` gives one
-        that is near it and leaves the same directions free. `shift` times its diagonal is added to K.
+        P is the mobility at the nodes and 1 elsewhere. A rigid motion that nothing resists is left out of
+        dx, and one that too little resists for the matrix to show it is solved for apart.
         """
+        floating = self.floating
+        if not len(floating):
+            return self.solve_shifted(x, mobility, rhs, accuracy, 0.0)
+        loose = self.loose(mobility)
+        on_loose = loose.T @ loose
+        stiffness = floating.stiffness() + self._contact_stiffness(mobility.symmetric)
+        soft = null_combinations(stiffness + on_loose, SOFT)
+        if not len(loose) and not len(soft):
+            return self.solve_shifted(x, mobility, rhs, accuracy, 0.0)
 
-    @property
-    def rigid_modes(self) -> np.ndarray:
-        """(modes, m, dim): the motions that K does not resist."""
-        return combined(self.floating.unresisted, self.floating.modes[:, self.nodes])
+        def shifted(force: np.ndarray) -> np.ndarray:
+            force = force - combined(on_loose @ floating.resultants(force), floating.spread)
+            dx = self.solve_shifted(x, mobility, force, min(accuracy, 1e-6), SHIFT)
+            return dx - combined(on_loose @ floating.amounts(dx), floating.modes)
 
-    def _contact_stiffness(self, mobility: np.ndarray) -> np.ndarray:
-        """(r, r): N' c (I - P) N."""
-        modes = self.floating.modes[:, self.nodes]
-        holding = self.stiffness[:, None, None] * (np.eye(mobility.shape[1]) - mobility)
-        return products(self.comm, modes, np.einsum("nij,anj->ani", holding, modes))
+        return self._solve_soft(shifted, mobility, rhs, soft) if len(soft) else shifted(rhs)
 
-    def loose(self, mobility: np.ndarray) -> np.ndarray:
-        """The combinations of the floating modes that nothing resists, at this symmetric mobility."""
+    def _solve_soft(
+        self,
+        shifted: Callable[[np.ndarray], np.ndarray],
+        mobility: Mobility,
+        rhs: np.ndarray,
+        soft: np.ndarray,
+    ) -> np.ndarray:
+        """`soft` has the combinations of the floating modes along which `shifted` is wrong."""
+        floating, nodes, P = self.floating, self.nodes, mobility.blocks
+        modes = combined(soft, floating.modes)
+        images = combined(soft, floating.inertia)
+        holding = self._holding(P)
+        for mode, image in zip(modes, images, strict=True):
+            image[nodes] = each_times(holding, mode[nodes]) + each_times(P, image[nodes])
+        if not total(self.comm, np.count_nonzero(mobility.symmetric != P)):
+            return solve_apart(self.comm, shifted, rhs, modes, images)
+        # Under Coulomb friction the modes are not the ones to test the equations with. So find the amounts
+        # for which the rest of dx has no part along the modes, and the shift therefore carries no force.
+        answer = shifted(rhs)
+        responses = np.array([shifted(image) for image in images])
+        matrix = np.transpose([soft @ floating.amounts(response) for response in responses])
+        amounts = np.linalg.lstsq(matrix, soft @ floating.amounts(answer))[0]
+        return answer - combined(amounts, responses) + combined(amounts, modes)
+
+    def respond(self, x: np.ndarray, mobility: Mobility, force: np.ndarray, accuracy: float) -> np.ndarray:
+        """The displacement under a force, when the nodes have this symmetric mobility."""
+        rhs = force.copy()
+        rhs[self.nodes] = each_times(mobility.blocks, force[self.nodes])
+        return self.solve(x, mobility, rhs, accuracy)
+
+    def loose(self, mobility: Mobility) -> np.ndarray:
+        """Orthonormal rows: the combinations of the floating modes that neither K nor the nodes resist."""
         unresisted = self.floating.unresisted
         if not len(unresisted):
             return unresisted
-        rounding = 1e-14 * self._contact_stiffness(0 * mobility).max()
-        stiffness = unresisted @ self._contact_stiffness(mobility) @ unresisted.T
+        rounding = 1e-14 * self._contact_stiffness(0 * mobility.blocks).max()  # I - P has that of 1
+        stiffness = unresisted @ self._contact_stiffness(mobility.symmetric) @ unresisted.T
         return null_combinations(stiffness, rounding) @ unresisted
 
-    def solve_floating(
-        self,
-        x: np.ndarray,
-        mobility: np.ndarray,
-        rhs: np.ndarray,
-        accuracy: float,
-        symmetric: Callable[[], np.ndarray] | None = None,
-    ) -> np.ndarray:
-        """As `solve`, for any rigid motions: loose ones stay as they are, and soft ones are solved for apart."""
-        floating, comm = self.floating, self.comm
-        if not len(floating):
-            return self.solve(x, mobility, rhs, accuracy, symmetric)
-        uncoupled = symmetric() if symmetric else mobility
-        loose = self.loose(uncoupled)
-        soft = null_combinations(
-            floating.stiffness() + self._contact_stiffness(uncoupled) + loose.T @ loose, SOFT
-        )
-        if not len(loose) and not len(soft):
-            return self.solve(x, mobility, rhs, accuracy, symmetric)
-
-        def shifted(force: np.ndarray) -> np.ndarray:
-            force = force - combined(floating.resultants(force) @ loose.T @ loose, floating.spread)
-            dx = self.solve(x, mobility, force, min(accuracy, 1e-6), symmetric, SHIFT)
-            return dx - combined(
-                products(comm, floating.spread, dx[None])[:, 0] @ loose.T @ loose, floating.modes
-            )
-
-        if not len(soft):
-            return shifted(rhs)
-        modes, images = combined(soft, floating.modes), combined(soft, floating.inertia)
-        holding = self.stiffness[:, None, None] * (np.eye(mobility.shape[1]) - mobility)
-        for mode, image in zip(modes, images, strict=True):
-            image[self.nodes] = each_times(holding, mode[self.nodes]) + each_times(
-                mobility, image[self.nodes]
-            )
-        if not total(comm, np.count_nonzero(mobility != uncoupled)):
-            return solve_apart(comm, shifted, rhs, modes, images)
-        # Under Coulomb friction the modes do not give the equations to test with. So find the amounts
-        # for which the shift carries no force.
-        spread, answer = combined(soft, floating.spread), shifted(rhs)
-        responses = np.array([shifted(image) for image in images])
-        amounts = np.linalg.solve(products(comm, spread, responses), products(comm, spread, answer[None]))[
-            :, 0
-        ]
-        return answer - combined(amounts, responses) + combined(amounts, modes)
-
-    def respond(self, x: np.ndarray, mobility: np.ndarray, force: np.ndarray, accuracy: float) -> np.ndarray:
-        """The displacement under a force, when the nodes have this symmetric mobility."""
-        rhs = force.copy()
-        rhs[self.nodes] = each_times(mobility, force[self.nodes])
-        return self.solve_floating(x, mobility, rhs, accuracy)
-
-    def holds(self, mobility: np.ndarray) -> bool:
-        """Whether nodes with this symmetric mobility resist every rigid motion that is left."""
+    def holds(self, mobility: Mobility) -> bool:
+        """Whether every rigid motion is resisted."""
         return not len(self.loose(mobility))
 
+    def _holding(self, P: np.ndarray) -> np.ndarray:
+        """(m, dim, dim): c (I - P)."""
+        return self.stiffness[:, None, None] * (np.eye(P.shape[1]) - P)
+
+    def _contact_stiffness(self, P: np.ndarray) -> np.ndarray:
+        """(r, r): N' c (I - P) N, for the floating modes N."""
+        modes = self.floating.modes[:, self.nodes]
+        return products(self.comm, modes, np.einsum("nij,anj->ani", self._holding(P), modes))
+
     def snes(self, size: int, line_search: str, limit: int) -> Snes:
-        if (key := (line_search, limit)) not in self._iterations:
-            self._iterations[key] = Snes(self.comm, size, line_search, limit, self.prefix)
-        return self._iterations[key]
+        """A Newton loop for this system, made on first use."""
+        if (key := (line_search, limit)) not in self._loops:
+            self._loops[key] = Snes(self.comm, size, line_search, limit, self.prefix)
+        return self._loops[key]
 
     def close(self) -> None:
-        for iteration in self._iterations.values():
-            iteration.close()
+        """Free the PETSc objects. It is collective."""
+        for loop in self._loops.values():
+            loop.close()

@@ -1,31 +1,57 @@
-"""Semismooth Newton on the increment and the nodal tractions: the primal-dual active set method."""
+"""Semismooth Newton on the increment and the nodal tractions: the primal-dual active set method.
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache
+The unknowns are the displacement increment x and the tractions p. With R the bulk residual, a the areas of
+the contact points, C their frames and q = C x + offset their positions, the equations are
+
+    R(x) + a C' p = 0                       the forces balance at every free component
+    q - resolvent(q + gamma p) = 0          the laws hold at every point, for any gamma > 0
+
+The resolvent is linear piece by piece, so an iteration takes each point to be on one piece of its law (open
+or closed, sticking or slipping) and solves the linear problem that results.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from vhi.contact.nodal_laws import Contact, Projection
 from vhi.core.errors import NotConverged
 from vhi.core.parallel import largest, total
-from vhi.solvers.linear.system import Goal, System
+from vhi.solvers.linear.system import System
 from vhi.solvers.nonsmooth.balance import BalanceTest
 from vhi.solvers.nonsmooth.elimination import Elimination
+from vhi.solvers.nonsmooth.progress import Progress
+from vhi.solvers.tolerances import Tolerances
 
 
 @dataclass(frozen=True)
 class Iterate:
-    x: np.ndarray  # the displacement increment, a row per node
-    traction: np.ndarray  # a row per contact point
-    position: np.ndarray  # where on its graph each point is
+    """A guess at the solution of a step, or the solution."""
+
+    x: np.ndarray  # (nodes, dim) the displacement increment
+    traction: np.ndarray  # (points, dim)
+    position: np.ndarray  # (points, dim) where on its graph each point is
 
 
-def prediction_steps(contact: Contact, stiffness: np.ndarray) -> np.ndarray:
-    """The resolvent's step: the compliance that a point feels when its neighbours move with it.
+@dataclass(frozen=True)
+class ContactLinearisation:
+    """The equations at one iterate (x, p)."""
+
+    x: np.ndarray  # (nodes, dim)
+    p: np.ndarray  # (points, dim)
+    projection: Projection  # of (q, p) on the laws
+    bulk_force: np.ndarray  # (nodes, dim) R(x)
+    force: np.ndarray  # (nodes, dim) the first equation
+    residual: np.ndarray  # both equations, flat; the second times the nodal stiffness, so that it is a force
+    bulk_size: float  # the norm of R(x)
+    error_allowed: float  # in the norm of the residual
+
+
+def first_gamma(contact: Contact, stiffness: np.ndarray) -> np.ndarray:
+    """(points, dim): gamma as the compliance that a point feels when its neighbours move with it.
 
     It decides which piece of a law is tried next. A single node's compliance is far smaller, and would
-    send a reversing slip straight past sticking, and back again.
+    send a reversing slip straight past sticking, and back again. A falling law needs gamma fall < 1.
     """
     points = contact.points
     spring = points.span / points.compliance(stiffness)
@@ -33,126 +59,138 @@ def prediction_steps(contact: Contact, stiffness: np.ndarray) -> np.ndarray:
     return 1 / np.maximum(spring, falls)
 
 
-def _joined(*arrays: np.ndarray) -> np.ndarray:
-    return np.concatenate(arrays, axis=None)
+def linearise(
+    system: System,
+    contact: Contact,
+    tolerances: Tolerances,
+    x: np.ndarray,
+    p: np.ndarray,
+    projection: Projection,
+) -> ContactLinearisation:
+    """The two equations at (x, p), given the projection of that pair on the laws."""
+    points = contact.points
+    bulk_force = system.residual(x)
+    force = bulk_force.copy()
+    force[points.nodes] += points.forces(p)
+    force *= system.free
+    moved = system.diagonal * x
+    squares = total(system.comm, np.array([np.vdot(bulk_force, bulk_force), np.vdot(moved, moved)]))
+    bulk_size, moved_size = np.sqrt(squares)
+    residual = joined(force, system.stiffness[points.node, None] * projection.mismatch)
+    allowed = tolerances.error_allowed(bulk_size, moved_size)
+    return ContactLinearisation(x, p, projection, bulk_force, force, residual, bulk_size, allowed)
 
 
-class ActiveSet:
-    """The equations, for SNES."""
+def joined(x: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """The flat vector that SNES works on."""
+    return np.concatenate((x, p), axis=None)
 
-    patience = 10  # iterations without a new lowest residual, taken for a cycle
-    progress = 0.999  # the share of the lowest residual that counts as a new one
 
-    def __init__(self, system: System, contact: Contact, goal: Goal, hasty: bool = False) -> None:
-        """A `hasty` iteration gives up as soon as the active set stops closing in."""
-        self.system, self.contact, self.goal, self.points = system, contact, goal, contact.points
-        self.step = prediction_steps(contact, system.stiffness)
-        self._hasty = hasty
-        self._balance = BalanceTest(system, goal) if len(system.floating) else None
-        self._pieces: np.ndarray | None = None
-        self._changes: list[int] = []
-        self._error, self._lowest, self._since_lowest, self._last_step = 0.0, np.inf, 0, (np.inf, 0.0)
+def parted(system: System, unknown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """x and p from their flat vector."""
+    shape = system.free.shape
+    return unknown[: system.free.size].reshape(shape), unknown[system.free.size :].reshape(-1, shape[1])
 
-    def solve(self, start: Iterate, limit: int = 60) -> Iterate:
-        unknown = _joined(start.x, start.traction)
-        self.system.snes(len(unknown), "basic", limit).solve(self, unknown, self.system.counts)
-        traction = self._settled_traction() if self._balance else self.projection.traction
-        return Iterate(self.x, traction, self.projection.position)
 
-    def residual(self, unknown: np.ndarray) -> np.ndarray:
-        system, points = self.system, self.points
-        self.x = unknown[: system.free.size].reshape(system.free.shape).copy()
-        self._p = p = unknown[system.free.size :].reshape(self.step.shape).copy()
-        projection = self.contact.project(self.x, p, self.step)
+def active_set(
+    system: System,
+    contact: Contact,
+    start: Iterate,
+    tolerances: Tolerances,
+    patience: int,
+    limit: int = 60,
+    hasty: bool = False,
+) -> Iterate:
+    """Solve the step, or raise NotConverged after `limit` iterations or `patience` without progress.
+
+    A `hasty` iteration also gives up as soon as the active set stops closing in.
+    """
+    equations = _Equations(system, contact, tolerances, Progress(system.comm, patience, hasty))
+    unknown = joined(start.x, start.traction)
+    answer = system.snes(len(unknown), "basic", limit).solve(equations, unknown, system.counts)
+    return Iterate(answer.x, equations.traction_on_graph(answer), answer.projection.position)
+
+
+class _Equations:
+    """The two equations as SNES takes them, with what the iteration has learnt so far."""
+
+    def __init__(self, system: System, contact: Contact, tolerances: Tolerances, progress: Progress) -> None:
+        self._system = system
+        self._contact = contact
+        self._tolerances = tolerances
+        self._progress = progress
+        self._balance = BalanceTest(system, tolerances) if len(system.floating) else None
+        self._gamma = first_gamma(contact, system.stiffness)
+        self._slid: np.ndarray | None = None  # (points,) at the last iterate; kept once a cycle is suspected
+        self._accuracy = 0.0  # of the next linear solve
+        self._last_change = np.inf
+
+    def linearise(self, unknown: np.ndarray) -> ContactLinearisation:
+        contact = self._contact
+        x, p = parted(self._system, unknown)
+        q = contact.points.local(x) + contact.offset
+        projection = contact.project_position(q, p, self._gamma_against_reversal(q, p))
         if self._balance:
-            projection = self.contact.with_all_digits(projection, p)
-        self.projection = self.contact.steadied(projection, p)
-        self._bulk_force = system.residual(self.x)
-        self.force = self._bulk_force.copy()
-        moved = system.diagonal * self.x
-        sizes = np.array([np.vdot(self.force, self.force), np.vdot(moved, moved)])
-        self._sizes = np.sqrt(total(system.comm, sizes))
-        self.force[points.nodes] += points.forces(p)
-        self.force *= system.free
-        return _joined(self.force, system.stiffness[points.node, None] * self.projection.mismatch)
+            projection = contact.with_all_digits(projection, p)
+        projection = contact.with_stabilised_slope(projection, p)
+        return linearise(self._system, contact, self._tolerances, x, p, projection)
 
-    def _settled_traction(self) -> np.ndarray:
-        """The traction on the laws' graphs, without the rounding that x leaves in the mismatch."""
-        projection = self.contact.project_position(self.projection.position, self._p, self.projection.step)
-        return self.contact.with_all_digits(projection, self._p).traction
-
-    def converged(self, error: float) -> bool:
-        self._gain = error / self._error if self._error else 1.0
-        self._error, self._allowed = error, self.goal.error_allowed(*self._sizes)
-        if error <= self._allowed or self.goal.stalled_at_rounding(error, self._sizes[0], *self._last_step):
+    def judge(self, at: ContactLinearisation, error: float) -> bool:
+        if error <= at.error_allowed or self._stalled_at_rounding(at, error):
+            self._accuracy = 3e-7  # if the resultants fail, the next linear solve must not pass them by
             if self._balance is None:
                 return True
-            self._allowed = 1e-6 * error  # the next linear solve must not pass the resultants by
-            return self._balance.passes(self._bulk_force, self.points.forces(self._settled_traction()))
-        self._since_lowest += 1
-        if error < self.progress * self._lowest:
-            self._lowest, self._since_lowest = error, 0
-        if self._since_lowest > self.patience or (self._hasty and self._wanders()):
-            raise NotConverged("the contact conditions keep changing without settling")
-        if self._since_lowest:
-            self.after_setback()
+            return self._balance.judge(at.bulk_force, self._contact.points.forces(self.traction_on_graph(at)))
+        self._progress.note(error, at.projection)
+        # While the active set still changes, an exact linear solve is wasted (Eisenstat and Walker).
+        rough = min(self._progress.gain**2, 1e-2) if self._contact.laws else 0.0
+        self._accuracy = max(0.3 * at.error_allowed / error, rough)
+        if self._progress.since_lowest:
+            self._lower_gamma()
+        if self._progress.may_cycle:
+            self._slid = np.trace(at.projection.slope[:, 1:, 1:], axis1=1, axis2=2) > 0.5
         return False
 
-    def _wanders(self) -> bool:
-        """Whether the number of points that change their piece of a law has stopped falling quickly."""
-        slope = self.projection.slope
-        pieces = np.c_[slope[:, 0, 0], np.trace(slope[:, 1:, 1:], axis1=1, axis2=2)]
-        before, self._pieces = self._pieces, pieces
-        if before is not None:
-            changed = (np.abs(pieces - before) > 0.5 * np.maximum(pieces, before)).any(axis=1)
-            self._changes.append(total(self.system.comm, np.count_nonzero(changed)))
-        n = self._changes
-        if len(n) >= O["most"]:
-            return True
-        return (
-            len(n) >= O["first"] and n[-1] + n[-2] > O["few"] and n[-1] + n[-2] > O["rate"] * (n[-3] + n[-4])
-        ) or (len(n) >= O["second"] and n[-1] + n[-2] > O["rate"] * (n[-3] + n[-4]) and n[-1] > 0)
-
-    def after_setback(self) -> None:
-        """A long step can leap over a piece of a law, there and back. Shorten it, down to a single node's."""
-        nodal = self.points.compliance(self.system.stiffness)
-        self.step = np.maximum(self.step / 4, np.minimum(self.step, nodal))
-
-    def newton_step(self) -> np.ndarray:
-        system = self.system
-        elimination, symmetric = self.eliminate()
-        # While the active set still changes, an exact linear solve is wasted (Eisenstat and Walker).
-        rough = min(self._gain**2, 1e-2) if self.contact.laws else 0.0
-        accuracy = max(0.3 * self._allowed / self._error, rough) if self._error else 1e-6
-        rhs = elimination.right_hand_side(self.force)
-        dx = system.solve_floating(self.x, elimination.mobility, rhs, accuracy, symmetric)
-        dp = elimination.traction_change(dx, self.force + system.times(dx))
-        felt = dp * (self.points.area / system.stiffness[self.points.node])[:, None]
-        self._last_step = largest(system.comm, dx, felt), largest(system.comm, self.x)
-        return _joined(dx, dp)
-
-    def eliminate(self) -> tuple[Elimination, Callable[[], np.ndarray] | None]:
-        elimination, symmetric = eliminate(self.system, self.contact, self.projection)
-        if self._balance and len(self.system.floating.unresisted):
-            loose = self.system.loose(symmetric() if symmetric else elimination.mobility)
-            traction = self.points.forces(self.projection.traction)
-            if self._balance.pushes(loose, self._bulk_force, traction):
+    def correction(self, at: ContactLinearisation) -> np.ndarray:
+        system, points = self._system, self._contact.points
+        elimination = Elimination(points, at.projection, system.stiffness, self._contact.coupled)
+        if self._balance and len(system.floating.unresisted):
+            loose = system.loose(elimination.mobility)
+            if self._balance.pushes(loose, at.bulk_force, points.forces(at.projection.traction)):
                 raise NotConverged("the contact does not hold the body")
-        return elimination, symmetric
+        dx = system.solve(at.x, elimination.mobility, elimination.right_hand_side(at.force), self._accuracy)
+        dp = elimination.traction_change(dx, at.force + system.times(dx))
+        dp_as_displacement = dp * (points.area / system.stiffness[points.node])[:, None]
+        self._last_change = largest(system.comm, dx, dp_as_displacement)
+        return joined(dx, dp)
 
+    def traction_on_graph(self, at: ContactLinearisation) -> np.ndarray:
+        """The projected traction. On a floating body, without the rounding that x leaves in the mismatch."""
+        if self._balance is None:
+            return at.projection.traction
+        projection = self._contact.project_position(at.projection.position, at.p, at.projection.gamma)
+        return self._contact.with_all_digits(projection, at.p).traction
 
-O = dict(first=6, second=10, few=4, rate=0.7, most=20)
+    def _stalled_at_rounding(self, at: ContactLinearisation, error: float) -> bool:
+        if self._last_change == np.inf:
+            return False
+        increment = largest(self._system.comm, at.x)
+        return self._tolerances.stalled_at_rounding(error, at.bulk_size, self._last_change, increment)
 
+    def _lower_gamma(self) -> None:
+        """A large gamma can leap over a piece of a law, there and back: lower it, down to a single node's."""
+        nodal = self._contact.points.compliance(self._system.stiffness)
+        self._gamma = np.maximum(self._gamma / 4, np.minimum(self._gamma, nodal))
 
-def eliminate(
-    system: System, contact: Contact, projection: Projection
-) -> tuple[Elimination, Callable[[], np.ndarray] | None]:
-    """The Newton step without its tractions. Under Coulomb friction, with a symmetric mobility near its own."""
-
-    @cache
-    def uncoupled() -> np.ndarray:
-        slope = projection.slope.copy()
-        slope[:, 1:, 0] = 0
-        return Elimination(contact.points, replace(projection, slope=slope), system.stiffness).mobility
-
-    return Elimination(contact.points, projection, system.stiffness), uncoupled if contact.coupled else None
+    def _gamma_against_reversal(self, q: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """gamma, raised where a slip runs against its friction until q + gamma p = 0: the point sticks."""
+        if self._slid is None:
+            return self._gamma
+        friction = (p - self._contact.preload)[:, 1:]
+        work = np.vecdot(q[:, 1:], friction)
+        reverses = self._slid & (work < 0)
+        needed = -work[reverses] / np.vecdot(friction, friction)[reverses]
+        gamma = self._gamma.copy()
+        most = 1 / np.maximum(2 * self._contact.steepest_falls(), 1e-6 / gamma)
+        gamma[reverses, 1:] = np.clip(needed[:, None], gamma[reverses, 1:], most[reverses, 1:])
+        return gamma

@@ -2,19 +2,23 @@
 
 import numpy as np
 
-from vhi.solvers.linear.system import Goal, System
+from vhi.solvers.linear.system import System
+from vhi.solvers.tolerances import Tolerances
 
 
 class BalanceTest:
-    """The nodal residual may be all rounding and still hide a whole load, so the resultants are judged apart."""
+    """Judges the resultants apart, since the rounding in the nodal residual can hide a whole load.
 
-    def __init__(self, system: System, goal: Goal) -> None:
+    Bulk forces have shape (nodes, dim), and contact forces (contact nodes, dim).
+    """
+
+    def __init__(self, system: System, tolerances: Tolerances) -> None:
         self._system = system
-        self._tolerance = goal.tolerance
+        self._tolerance = tolerances.tolerance
         stiffness = system.stiffness[:, None]
         # The rounding in the reactions of rigid contact. An unloaded piece has no other forces.
-        self._rounding = goal.resolution * system.floating.sizes(stiffness, system.nodes)
-        self._excesses = [np.inf, np.inf]  # at the calls of `passes`
+        self._rounding = tolerances.resolution * system.floating.sizes(stiffness, system.nodes)
+        self._excesses = [np.inf, np.inf]  # at the calls of `judge`
 
     def _allowed(self, bulk_force: np.ndarray, contact_force: np.ndarray) -> np.ndarray:
         floating = self._system.floating
@@ -26,14 +30,14 @@ class BalanceTest:
         force[self._system.nodes] += contact_force
         return self._system.floating.resultants(force)
 
-    def excess(self, bulk_force: np.ndarray, contact_force: np.ndarray) -> float:
-        """The largest resultant over what is allowed. The forces have a row per node, and per contact node."""
+    def _excess(self, bulk_force: np.ndarray, contact_force: np.ndarray) -> float:
+        """The largest resultant over what is allowed."""
         resultants = np.abs(self._resultants(bulk_force, contact_force))
         return float((resultants / self._allowed(bulk_force, contact_force)).max(initial=0.0))
 
-    def passes(self, bulk_force: np.ndarray, contact_force: np.ndarray) -> bool:
-        """Whether the resultants vanish, or lie within rounding and two more iterations did not help."""
-        excess = self.excess(bulk_force, contact_force)
+    def judge(self, bulk_force: np.ndarray, contact_force: np.ndarray) -> bool:
+        """Note an iterate. True if its resultants vanish, or are rounding and have stopped falling."""
+        excess = self._excess(bulk_force, contact_force)
         stalled = excess > self._excesses[-2] / 2
         self._excesses.append(excess)
         if excess <= 1 or not stalled:

@@ -172,10 +172,10 @@ def rising_pieces(curve: Curve, length: float, value: float) -> np.ndarray:
     `value`. That is enough for a starting point. `length` is a guess at those arguments.
     """
     if not isinstance(curve, Polyline):
-        r = length * 2.0 ** np.arange(-40, 40, 0.5)
+        r = length * 2.0 ** np.arange(-40.0, 40.0, 0.5)
         p = np.maximum.accumulate(curve.value(r))
         top = min(10 * value, p[-1])
-        first, last = np.searchsorted(p, [1e-7 * top, top])
+        first, last = np.searchsorted(p, [1e-6 * top, top])
         curve = Polyline([(0.0, 0.0), *zip(r[first : last + 1], p[first : last + 1], strict=True)])
     run, rise = np.diff(curve.r), np.diff(curve.p)
     rises = rise > 0

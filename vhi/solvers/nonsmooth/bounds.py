@@ -1,65 +1,103 @@
-"""A scalar field between bounds: the damage step."""
+"""A scalar field between bounds, such as the damage.
+
+It solves R(z) + penalty (z - clip(z)) = 0 at the nodes, or the inequality itself if the penalty is infinite.
+With c the diagonal of the Jacobian that is z = resolvent(z - R(z) / c), and Newton's method on this equation
+is an active set method.
+"""
 
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
 from vhi.core.errors import NotConverged
 from vhi.core.parallel import largest, norm
 from vhi.solvers.linear.full_space import FullSystem
-from vhi.solvers.linear.system import Goal
+from vhi.solvers.linear.system import Mobility
+from vhi.solvers.tolerances import FORCE_ROUNDING, POSITION_ROUNDING, Tolerances
+
+# Jacobi's method descends if its damping is below 2 over the largest eigenvalue of the Jacobian scaled by its
+# diagonal, which is at most 4, the nodes of a tetrahedron. The sweeps between two tries cost about as much as
+# one of them.
+_DAMPING = 0.3
+_SWEEPS = 200
+_TRIES = 30
 
 
 class BoundedField:
-    """R(z) + penalty (z - clip(z)) = 0 at the nodes, or the inequality itself if the penalty is infinite.
-
-    Semismooth Newton on z = resolvent(z - R(z) / c), with c the diagonal: an active set method.
-    """
+    """Fields have shape (owned nodes, 1)."""
 
     def __init__(self, system: FullSystem, tolerance: float, penalty: np.ndarray | float) -> None:
-        self._system, self._tolerance, self._penalty = system, tolerance, penalty
+        self._system = system
+        self._tolerance = tolerance
+        self._penalty = penalty
 
-    def solve(self, start: np.ndarray, lower: float, upper: np.ndarray | float) -> np.ndarray:
+    def solve(self, start: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float) -> np.ndarray:
+        """The field of the present step. `start` has the values of the fixed nodes."""
         system = self._system
-        system.bulk.begin_step()
+        system.begin_step()
         system.measure(start)
-        self._bounds, self._last_step = (lower, upper), np.inf
-        self._stiffness = system.stiffness[:, None]
-        self._give = 1 / (1 + self._penalty / self._stiffness)  # the resolvent's slope beyond a bound
-        # A field near 1 changes little in a step, and errors add up: aim well below the tolerance.
+        c = system.stiffness[:, None]
+        # A field near 1 changes little in a step, and errors add up: aim a hundred times below the tolerance.
         force = 1e-2 * norm(system.comm, system.bulk.at_zero * system.free)
-        self._goal = Goal(self._tolerance, force, 2e-15 * norm(system.comm, self._stiffness), 4e-15)
-        with suppress(NotConverged):
-            return self._newton(start)
-        # Active sets may cycle where the matrix has positive entries off its diagonal. Projected
-        # Jacobi sweeps always descend, and bring the iterate to where they do not.
+        tolerances = Tolerances(
+            self._tolerance, force, FORCE_ROUNDING * norm(system.comm, c), POSITION_ROUNDING
+        )
         z = start
-        for _ in range(30):
-            for _ in range(200):
-                z = z - 0.3 * self.residual(z).reshape(z.shape) / self._stiffness
+        for _ in range(1 + _TRIES):
+            equations = _Equations(system, tolerances, (lower, upper), 1 / (1 + self._penalty / c))
             with suppress(NotConverged):
-                return self._newton(z)
+                answer = system.snes(z.size, "basic", 50).solve(equations, z.ravel(), system.counts)
+                return np.where(system.free, answer.target, start)  # on a bound to the last digit
+            # Active sets may cycle where the matrix has positive entries off its diagonal. Projected
+            # Jacobi sweeps always descend, and bring the iterate to where they do not.
+            system.counts.fallbacks += 1
+            for _ in range(_SWEEPS):
+                z = z - _DAMPING * equations.linearise(z).residual[:, None] / c
         raise NotConverged("the damage does not settle between its bounds")
 
-    def _newton(self, start: np.ndarray) -> np.ndarray:
-        self._system.snes(start.size, "basic", 50).solve(self, start.ravel(), self._system.counts)
-        return np.where(self._system.free, self._target, start)  # on a bound to the last digit
 
-    def residual(self, unknown: np.ndarray) -> np.ndarray:
-        self._z = unknown.reshape(-1, 1).copy()
-        trial = self._z - self._system.residual(self._z) / self._stiffness
+@dataclass(frozen=True)
+class _Linearisation:
+    z: np.ndarray
+    target: np.ndarray  # resolvent(z - R(z) / c)
+    slope: np.ndarray  # of the resolvent
+    residual: np.ndarray  # c (z - target), flat
+
+
+class _Equations:
+    def __init__(
+        self,
+        system: FullSystem,
+        tolerances: Tolerances,
+        bounds: tuple[np.ndarray | float, np.ndarray | float],
+        slope_outside: np.ndarray,
+    ) -> None:
+        self._system = system
+        self._tolerances = tolerances
+        self._bounds = bounds
+        self._slope_outside = slope_outside
+        self._accuracy = 0.0  # of the next linear solve
+        self._last_change = np.inf
+
+    def linearise(self, unknown: np.ndarray) -> _Linearisation:
+        system = self._system
+        c = system.stiffness[:, None]
+        z = unknown.reshape(-1, 1)
+        trial = z - system.residual(z) / c
         nearest = np.clip(trial, *self._bounds)
-        self._target = nearest + self._give * (trial - nearest)
-        self._mobility = np.where((trial == nearest) | ~self._system.free, 1.0, self._give)
-        self._force = self._stiffness * (self._z - self._target) * self._system.free
-        return self._force.ravel()
+        target = nearest + self._slope_outside * (trial - nearest)
+        slope = np.where((trial == nearest) | ~system.free, 1.0, self._slope_outside)
+        return _Linearisation(z, target, slope, (c * (z - target) * system.free).ravel())
 
-    def converged(self, error: float) -> bool:
-        self._error = error
-        return error <= self._goal.error_allowed(0.0, 0.0) or self._last_step <= self._goal.resolution
+    def judge(self, at: _Linearisation, error: float) -> bool:
+        allowed = self._tolerances.error_allowed()
+        if error <= allowed or self._last_change <= self._tolerances.resolution:
+            return True
+        self._accuracy = max(0.3 * allowed / error, 1e-6)
+        return False
 
-    def newton_step(self) -> np.ndarray:
-        accuracy = max(0.3 * self._goal.error_allowed(0.0, 0.0) / self._error, 1e-6)
-        dz = self._system.solve(self._z, self._mobility[:, :, None], -self._force, accuracy)
-        self._last_step = largest(self._system.comm, dz)
+    def correction(self, at: _Linearisation) -> np.ndarray:
+        dz = self._system.solve(at.z, Mobility(at.slope[:, :, None]), -at.residual[:, None], self._accuracy)
+        self._last_change = largest(self._system.comm, dz)
         return dz.ravel()

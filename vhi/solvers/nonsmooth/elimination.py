@@ -1,69 +1,126 @@
-"""One Newton step with the tractions eliminated node by node.
+"""One Newton correction, with the tractions eliminated node by node.
 
-With C the local frames, a the areas and S the resolvent's slope, the step solves
+With C the frames of the points, a their areas and S the slope of the resolvent, the correction solves
 
-    K dx + a C' dp = -force,        (I - S) C dx - S step dp = -mismatch.
+    K dx + a C' dp = -force,        (I - S) C dx - S gamma dp = -mismatch.
 
-For any nodal stiffness c, the point y = dx - (force + K dx) / c gives dp, and dx = P y + shift, at each
-node alone. What remains is (c (I - P) + P K) dx = c shift - P force. The mobility P is 1 in a free
-direction and 0 in a held one, so rigid bounds are exact and no large number enters the matrix.
+Take any nodal stiffness c, and let y = dx - (force + K dx) / c: where a node would be without dp, if its
+neighbours stayed. The first equation is then dx = y - Y dp, with Y = a C' / c. Put into the second, it gives
+
+    ((I - S) C Y + S gamma) dp = (I - S) C y + mismatch,        or        dp = G y + h,
+
+at each node alone. So dx = P y - Y h, with the mobility P = I - Y G, and what remains for all nodes is
+
+    (c (I - P) + P K) dx = -c Y h - P force.
+
+P is 1 in a direction that is free and 0 in one that is held, so rigid bounds are exact and no large number
+enters the matrix.
 """
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vhi.contact.nodal_laws import Projection
-from vhi.contact.points import Points, each_times
+from vhi.contact.points import NodeGroup, Points, each_times
+from vhi.solvers.linear.system import Mobility
+
+
+@dataclass(frozen=True)
+class _Local:
+    """The matrices of n nodes that each have m traction components."""
+
+    group: NodeGroup
+    Y: np.ndarray  # (n, dim, m)
+    G: np.ndarray  # (n, m, dim)
+    h: np.ndarray  # (n, m)
+    release: np.ndarray | float  # (n, m) added to dp where held constraints contradict each other
 
 
 class Elimination:
-    def __init__(self, points: Points, projection: Projection, stiffness: np.ndarray, spring: float = 0.0):
-        """`spring` times the nodal stiffness ties each node to where it is, for a body that nothing holds."""
-        self._points, self._stiffness, self._spring = points, stiffness, spring
+    """The mobility and the right-hand side of the equation for dx, and dp once dx is known."""
+
+    def __init__(
+        self,
+        points: Points,
+        projection: Projection,
+        c: np.ndarray,
+        coupled: bool = False,
+        spring: float = 0.0,
+    ) -> None:
+        """`c` has shape (contact nodes,). `coupled` says that friction depends on the pressure.
+
+        `spring` times c ties each node to where it is, for a body that nothing else holds.
+        """
+        self._points = points
+        self._c = c
+        self._spring = spring
+        self._locals = [_eliminate(points, group, projection, c) for group in points.groups]
         dim = points.frame.shape[1]
-        self.mobility = np.empty((len(points.nodes), dim, dim))
-        self._shift = np.empty((len(points.nodes), dim))
-        self._maps = []
-        for nodes, members, independent in points.groups:
-            count, size = len(nodes), members.shape[1] * dim
-            frame = points.free_frame[members].reshape(count, size, dim)
-            slope = np.einsum("npij,pq->npiqj", projection.slope[members], np.eye(members.shape[1]))
-            slope, step = slope.reshape(count, size, size), projection.step[members].reshape(count, size)
-            mismatch = projection.mismatch[members].reshape(count, size)
-            yielding = frame.mT * (np.repeat(points.area[members], dim, 1) / stiffness[nodes, None])[:, None]
-            felt = frame - slope @ frame
-            matrix = felt @ yielding + slope * step[:, None]
-            # At a corner, or beside a displacement condition, two constraints may say the same thing.
-            inverse = np.linalg.inv(matrix) if independent else np.linalg.pinv(matrix, rcond=1e-12)
-            gain, constant = inverse @ felt, each_times(inverse, mismatch)
-            self.mobility[nodes] = np.eye(dim) - yielding @ gain
-            self._shift[nodes] = -each_times(yielding, constant)
-            if not independent:
-                trial = projection.position[members] + (projection.step * projection.traction)[members]
-                conflict = mismatch - each_times(matrix, constant)
-                constant = constant + _release(conflict, trial.reshape(count, size), mismatch) / step
-            self._maps.append((nodes, members, gain, constant))
+        P = np.empty((len(points.nodes), dim, dim))
+        self._Yh = np.empty((len(points.nodes), dim))
+        for local in self._locals:
+            P[local.group.nodes] = np.eye(dim) - local.Y @ local.G
+            self._Yh[local.group.nodes] = each_times(local.Y, local.h)
         if spring:
-            tie = np.linalg.inv(np.eye(dim) + spring * self.mobility)
-            self.mobility, self._shift = tie @ self.mobility, each_times(tie, self._shift)
+            tie = np.linalg.inv(np.eye(dim) + spring * P)
+            P = tie @ P
+            self._Yh = each_times(tie, self._Yh)
+
+        def without_coupling() -> np.ndarray:
+            slope = projection.slope.copy()
+            slope[:, 1:, 0] = 0
+            return Elimination(points, replace(projection, slope=slope), c, spring=spring).mobility.blocks
+
+        self.mobility: Mobility = Mobility(P, without_coupling if coupled else None)
 
     def right_hand_side(self, force: np.ndarray) -> np.ndarray:
-        rhs, nodes = -force, self._points.nodes
-        rhs[nodes] = self._stiffness[:, None] * self._shift - each_times(self.mobility, force[nodes])
+        """(nodes, dim), from the force of the same shape."""
+        nodes = self._points.nodes
+        rhs = -force
+        rhs[nodes] = -self._c[:, None] * self._Yh - each_times(self.mobility.blocks, force[nodes])
         return rhs
 
     def traction_change(self, dx: np.ndarray, new_force: np.ndarray) -> np.ndarray:
-        """dp, from dx and force + K dx."""
-        at = self._points.nodes
-        y = (1 - self._spring) * dx[at] - new_force[at] / self._stiffness[:, None]
+        """dp, of shape (points, dim), from dx and force + K dx."""
+        nodes = self._points.nodes
+        y = (1 - self._spring) * dx[nodes] - new_force[nodes] / self._c[:, None]
         dp = np.empty(self._points.frame.shape[:2])
-        for nodes, members, gain, constant in self._maps:
-            dp[members] = (each_times(gain, y[nodes]) + constant).reshape(*members.shape, -1)
+        for local in self._locals:
+            members = local.group.members
+            change = each_times(local.G, y[local.group.nodes]) + (local.h + local.release)
+            dp[members] = change.reshape(*members.shape, -1)
         return dp
+
+
+def _eliminate(points: Points, group: NodeGroup, projection: Projection, c: np.ndarray) -> _Local:
+    members = group.members
+    n, points_per_node = members.shape
+    dim = points.frame.shape[1]
+    m = points_per_node * dim
+    # Stack the points of each node.
+    C = points.free_frame[members].reshape(n, m, dim)
+    S = np.einsum("npij,pq->npiqj", projection.slope[members], np.eye(points_per_node)).reshape(n, m, m)
+    gamma = projection.gamma[members].reshape(n, m)
+    mismatch = projection.mismatch[members].reshape(n, m)
+    a = np.repeat(points.area[members], dim, axis=1)
+
+    Y = C.mT * (a / c[group.nodes, None])[:, None]
+    resisted = C - S @ C
+    matrix = resisted @ Y + S * gamma[:, None]
+    # At a corner, or beside a displacement condition, two constraints may say the same thing.
+    inverse = np.linalg.inv(matrix) if group.independent else np.linalg.pinv(matrix, rcond=1e-12)
+    h = each_times(inverse, mismatch)
+    if group.independent:
+        return _Local(group, Y, inverse @ resisted, h, 0.0)
+    trial = projection.position[members] + projection.gamma[members] * projection.traction[members]
+    conflict = mismatch - each_times(matrix, h)
+    return _Local(group, Y, inverse @ resisted, h, _release(conflict, trial.reshape(n, m), mismatch) / gamma)
 
 
 def _release(conflict: np.ndarray, trial: np.ndarray, mismatch: np.ndarray) -> np.ndarray:
     """Where held constraints contradict each other, a push large enough to make one of them let go."""
     size = np.linalg.norm(conflict, axis=1, keepdims=True)
     reach = np.linalg.norm(trial, axis=1, keepdims=True)
-    real = size > 1e-12 * reach + 1e-6 * np.linalg.norm(mismatch, axis=1, keepdims=True)
-    return conflict * np.divide(2 * reach + size, size, out=np.zeros_like(size), where=real)
+    beyond_rounding = size > 1e-12 * reach + 1e-6 * np.linalg.norm(mismatch, axis=1, keepdims=True)
+    return conflict * np.divide(2 * reach + size, size, out=np.zeros_like(size), where=beyond_rounding)

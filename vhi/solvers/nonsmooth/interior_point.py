@@ -6,7 +6,6 @@ iterations hardly depends on the mesh or the materials. Active sets finish, so t
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,28 +14,30 @@ from vhi.contact.nodal_laws import Contact, Projection
 from vhi.contact.points import each_times
 from vhi.core.errors import NotConverged
 from vhi.core.parallel import largest, total
-from vhi.solvers.linear.system import Goal, System
-from vhi.solvers.nonsmooth.active_set import ActiveSet, Iterate, eliminate, prediction_steps
+from vhi.solvers.linear.system import System
+from vhi.solvers.nonsmooth.active_set import Iterate, first_gamma
+from vhi.solvers.nonsmooth.elimination import Elimination
 from vhi.solvers.nonsmooth.rounded_laws import Change, RoundedLaws
+from vhi.solvers.tolerances import Tolerances
 
 # These were chosen on the seeded survey in tests/survey.
 _MOST_ITERATIONS = 50
-_MARGIN = 3.0  # of the first slacks, over the positions and tractions expected
+_MARGIN = 1.5  # of the first slacks, over the positions and tractions expected
 _TO_BOUNDARY = 0.99  # the share of the way to the nearest bound that a step may go
 _FIRST_BLUR = 1e-3  # of the kinks, over the largest traction, at which active sets first try to finish
-_ACCURACY = 1e-6  # of the linear solves
+_ACCURACY = 1e-4  # of the linear solves
 
 
-def interior_point(system: System, contact: Contact, start: Iterate, goal: Goal) -> Iterate:
-    """Follow the central path, and let active sets try to finish each time it is 30 times sharper."""
+def central_path(
+    system: System, contact: Contact, x: np.ndarray, tolerances: Tolerances
+) -> Iterator[Iterate]:
+    """Starts for active sets: the first that is sharp enough, then each that is 30 times sharper."""
     wanted = _FIRST_BLUR
     with np.errstate(all="ignore"):  # a load that nothing can carry drives the iterates to overflow
-        for iterate, blur in _central_path(system, contact, start.x, goal):
+        for iterate, blur in _iterates(system, contact, x, tolerances):
             if blur <= wanted:
                 wanted = blur / 30
-                with suppress(NotConverged):
-                    return ActiveSet(system, contact, goal).solve(iterate, limit=6)
-    raise NotConverged("the interior-point iteration does not settle")
+                yield iterate
 
 
 @dataclass(frozen=True)
@@ -46,18 +47,18 @@ class _Direction:
     room: float  # the share of it at which some pair reaches its bound
 
 
-def _central_path(
-    system: System, contact: Contact, x: np.ndarray, goal: Goal
+def _iterates(
+    system: System, contact: Contact, x: np.ndarray, tolerances: Tolerances
 ) -> Iterator[tuple[Iterate, float]]:
     """The iterates, each with the traction over which its kinks are blurred, relative to the largest."""
     comm, points = system.comm, contact.points
-    step = prediction_steps(contact, system.stiffness)
-    length, traction = _scales(system, contact, x, step)
+    gamma = first_gamma(contact, system.stiffness)
+    length, traction = _scales(system, contact, x, gamma)
     compliance = points.compliance(system.stiffness)[:, 0]
     laws = [RoundedLaws.centred(contact, part, compliance, length, traction) for part in contact.laws]
-    stiffest = largest(comm, 1 / step)
+    stiffest = largest(comm, 1 / gamma)
     # If all contact is lost, the tractions vanish and the load must serve as their measure.
-    least_traction = 1e-3 * goal.force / total(comm, points.area.sum())
+    least_traction = 1e-3 * tolerances.force / total(comm, points.area.sum())
     level, infeasible = 1.0, 1.0
     for _ in range(_MOST_ITERATIONS):
         newton = _Linearised(system, contact, laws, x)
@@ -79,9 +80,9 @@ def _central_path(
         yield Iterate(x, p, points.local(x) + contact.offset), max(blur, 10 * infeasible)
 
 
-def _scales(system: System, contact: Contact, x: np.ndarray, step: np.ndarray) -> tuple[float, float]:
-    """A position and a traction that the solution is unlikely to exceed, from springs in place of the laws."""
-    springs = contact.acting() / step
+def _scales(system: System, contact: Contact, x: np.ndarray, gamma: np.ndarray) -> tuple[float, float]:
+    """A position and a traction that the solution should not exceed, from springs in place of the laws."""
+    springs = contact.acting() / gamma
     q = contact.points.local(x) + contact.offset
     tangent = springs[:, :, None] * np.eye(q.shape[1])
     dx, dq = _newton_step(system, contact, x, contact.preload + springs * q, tangent, 0 * q)
@@ -127,18 +128,19 @@ def _newton_step(
     points = contact.points
     if total(system.comm, not (np.isfinite(tangent).all() and np.isfinite(offset).all())):
         raise NotConverged("the interior-point iteration has diverged")
-    step = np.broadcast_to(points.compliance(system.stiffness), p.shape)
-    slope = np.linalg.inv(np.eye(p.shape[1]) + step[:, :, None] * tangent)
-    mismatch = each_times(slope, step * offset)
-    elimination, symmetric = eliminate(system, contact, Projection(0 * p, 0 * p, mismatch, slope, step))
+    gamma = np.broadcast_to(points.compliance(system.stiffness), p.shape)
+    slope = np.linalg.inv(np.eye(p.shape[1]) + gamma[:, :, None] * tangent)
+    mismatch = each_times(slope, gamma * offset)
+    linear_law = Projection(0 * p, 0 * p, mismatch, slope, gamma)
+    elimination = Elimination(points, linear_law, system.stiffness, contact.coupled)
     force = system.residual(x)
     force[points.nodes] += points.forces(p)
     force *= system.free
     rhs = elimination.right_hand_side(force)
-    dx = system.solve_floating(x, elimination.mobility, rhs, _ACCURACY, symmetric)
+    dx = system.solve(x, elimination.mobility, rhs, _ACCURACY)
     dp = elimination.traction_change(dx, force + system.times(dx))
     # At a stiff point dq is known best from dp: the tangent would magnify the error of dx.
-    return dx, each_times(slope, points.local(dx) + step * dp) - mismatch
+    return dx, each_times(slope, points.local(dx) + gamma * dp) - mismatch
 
 
 def _moved(laws: list[RoundedLaws], direction: _Direction, share: float) -> list[RoundedLaws]:

@@ -45,6 +45,7 @@ class RoundedLaws:
     bilateral: np.ndarray  # (n,) the spring that stands for a bilateral constraint, or 0
     friction: FrictionResponse
     friction_weight: np.ndarray  # (n,)
+    pressure_blur: np.ndarray  # (n,) what rounds the kink of |p|, where the pressure can change its sign
     at_rest: float
     curve: Ramps
     cone: Cone | None
@@ -67,7 +68,7 @@ class RoundedLaws:
         pressure = np.vecdot(weight, normal.y)
 
         typical = float(friction.bound) if isinstance(friction.bound, float | int) else 1.0
-        value = 1.0 if friction.wear is not None else traction / (typical or 1.0)
+        value = 1.0 if friction.pressure_dependent else traction / (typical or 1.0)
         pieces = _over_step(friction.curve, contact.k, length, value)
         jumps_at_rest = (pieces[:, 0] == 0) & (pieces[:, 1] == 0)
         curve = Ramps.centred(pieces[~jumps_at_rest], len(at), length, value)
@@ -80,6 +81,7 @@ class RoundedLaws:
             bilateral=bilateral,
             friction=friction,
             friction_weight=contact.weight[at, 1],
+            pressure_blur=np.where((contact.preload[at, 0] < 0) | (pressure <= 0), traction, 0.0),
             at_rest=float(pieces[jumps_at_rest, 2].sum()),
             curve=curve,
             cone=None,
@@ -100,7 +102,10 @@ class RoundedLaws:
 
     def _bound(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The friction bound, and its derivatives by the pressure and by the curve's value."""
-        factor, dfactor = self.friction.pressure_factor(self.preload[:, 0] + self.pressure)
+        pressure = self.preload[:, 0] + self.pressure
+        size = np.hypot(pressure, self.pressure_blur)
+        factor, dfactor = self.friction.pressure_factor(size)
+        dfactor = dfactor * pressure / size
         value = self.at_rest + self.curve.y.sum(axis=1)
         weight = self.friction_weight
         return weight * factor * value, weight * dfactor * value, weight * factor
@@ -162,7 +167,9 @@ class RoundedLaws:
         )
         if self.cone and change.cone:
             curve = self.curve.moved(change.curve, share)
-            return replace(laws, curve=curve, cone=self.cone.moved(change.cone, share))
+            cone = self.cone.moved(change.cone, share)
+            blur = self.pressure_blur * np.sqrt(np.clip(cone.levels() / self.cone.levels(), 0.01, 1))
+            return replace(laws, curve=curve, cone=cone, pressure_blur=blur)
         return laws
 
     def levels(self) -> np.ndarray:

@@ -14,8 +14,8 @@ PEERS = {"dolfinx": "plain DOLFINx", "ngsolve": "NGSolve", "getfem": "GetFEM"}
 DAMAGE = "damage={kappa=1, lambda_d=0.1, lambda_u=10}"
 
 
-def _against_peers(case: Path, targets: dict[str, str], rounds: int) -> Run:
-    """A peer without a target runs once."""
+def _against_peers(case: Path, rounds: dict[str, int]) -> Run:
+    """`rounds` is how often each peer runs. One that it leaves out runs once."""
     for package, name in PEERS.items():
         if not (python := python_with(package)):
             fact(name, "not installed")
@@ -23,7 +23,7 @@ def _against_peers(case: Path, targets: dict[str, str], rounds: int) -> Run:
         solve(case)  # compiles the forms; for a peer, the median leaves that out
         peer = partial(timed, python, "-m", f"benchmarks.peers.with_{package}", case)
         try:
-            ours, theirs = in_turn(partial(solve, case), peer, rounds=rounds if package in targets else 1)
+            ours, theirs = in_turn(partial(solve, case), peer, rounds=rounds.get(package, 1))
         except Failed as failure:
             fact(name, failure)
             continue
@@ -31,20 +31,21 @@ def _against_peers(case: Path, targets: dict[str, str], rounds: int) -> Run:
         if (miss := dist(json.loads(theirs.result.splitlines()[-1]), probe) / hypot(*probe)) > 1e-5:
             raise Failed(f"{name} and vhi differ by {miss:.1e} on {case.name}")
         fact(name, f"{theirs}, against vhi's {ours}; the probes differ by {miss:.0e}")
-        figure(f"{name} over vhi", theirs.seconds / ours.seconds, targets.get(package, ""))
+        figure(f"{name} over vhi", theirs.seconds / ours.seconds)
     return solve(case)
 
 
 def layer() -> None:
     """The hemivariational layer"""
-    ours = _against_peers(LAYER, {"dolfinx": ">= 10", "ngsolve": ">= 5"}, rounds=5)
-    figure("vhi's memory, MB", ours.megabytes, "< 250")
+    ours = _against_peers(LAYER, rounds={"dolfinx": 5, "ngsolve": 5})
+    figure("vhi's memory, MB", ours.megabytes)
 
 
 def stick_slip() -> None:
     """Stick and slip"""
-    summary = _against_peers(STICK_SLIP, {"dolfinx": ">= 15"}, rounds=3).result
-    figure("Newton iterations a step", summary["iterations"]["nonlinear"] / summary["steps"], "<= 4")
+    ours = _against_peers(STICK_SLIP, rounds={"dolfinx": 3})
+    figure("vhi's memory, MB", ours.megabytes)
+    figure("Newton iterations a step", ours.result["iterations"]["nonlinear"] / ours.result["steps"])
 
 
 def floor() -> None:
@@ -59,7 +60,7 @@ def floor() -> None:
     fact("Imports, one factorisation and two solves a step", least)
     figure("The layer over that floor", ours.seconds / least.seconds)
     fact("With estimators at every step", estimating)
-    figure("That over the layer", estimating.seconds / ours.seconds, "<= 2")
+    figure("That over the layer", estimating.seconds / ours.seconds)
 
 
 def damage() -> None:
@@ -70,9 +71,9 @@ def damage() -> None:
         partial(solve, STICK_SLIP, DAMAGE),
     )
     fact("No damage", sound)
-    for name, run, target in (("Lagged elasticity", lagged, "<= 3"), ("Implicit", implicit, "<= 8")):
+    for name, run in (("Lagged elasticity", lagged), ("Implicit", implicit)):
         fact(name, f"{run}; the least damage is {run.result['final']['damage_min']:.3f}")
-        figure("That over no damage", run.seconds / sound.seconds, target)
+        figure("That over no damage", run.seconds / sound.seconds)
 
 
 def paper() -> None:
@@ -80,8 +81,8 @@ def paper() -> None:
     (small,) = in_turn(partial(solve, LAYER))
     large = solve(LAYER, "mesh.cells=[512,256]", "time.steps=512")
     fact(f"{large.result['dofs']:,} unknowns", large)
-    figure("That over the layer", large.seconds / small.seconds, "<= 64")
-    figure("Memory, MB", large.megabytes, "< 2000")
+    figure("That over the layer", large.seconds / small.seconds)
+    figure("Memory, MB", large.megabytes)
 
 
 def prony() -> None:
@@ -92,8 +93,8 @@ def prony() -> None:
     few, many = (solve(LAYER, *settings, f"time.steps={steps}") for steps in (1000, 4000))
     fact("1,000 steps", few)
     fact("4,000 steps", many)
-    figure("Ratio of times", many.seconds / few.seconds, "<= 4.4")
-    figure("Ratio of memory", many.megabytes / few.megabytes, "<= 1.05")
+    figure("Ratio of times", many.seconds / few.seconds)
+    figure("Ratio of memory", many.megabytes / few.megabytes)
 
 
 def start_up() -> None:

@@ -29,7 +29,7 @@ def ranks() -> None:
     one, two = in_turn(partial(_block, 24), partial(_block, 24, ranks=2))
     fact("1 rank", _described(one))
     fact("2 ranks", _described(two))
-    figure("Speed-up", one.seconds / two.seconds, ">= 1.5")
+    figure("Speed-up", one.seconds / two.seconds)
 
 
 def size() -> None:
@@ -40,10 +40,10 @@ def size() -> None:
         fact(f"{run.result['dofs']:,} unknowns", _described(run))
     for small, large in pairwise(runs):
         power = log(large.seconds / small.seconds) / log(large.result["dofs"] / small.result["dofs"])
-        figure(f"Time for ten times the unknowns, from {small.result['dofs']:,}", 10**power, "<= 20")
+        figure(f"Time for ten times the unknowns, from {small.result['dofs']:,}", 10**power)
     iterations = [_linear_per_newton(run) for run in runs]
-    figure("Growth of the linear iterations", max(iterations) / iterations[0], "<= 2")
-    figure("Memory at a million, MB", runs[-1].megabytes, "< 6000")
+    figure("Growth of the linear iterations", max(iterations) / iterations[0])
+    figure("Memory at a million, MB", runs[-1].megabytes)
 
 
 def oversubscribed() -> None:

@@ -10,9 +10,9 @@ from mesh_checks import MESHES, area, build, gmsh_session, on, written
 import vhi
 from vhi.core.errors import InputError
 from vhi.mesh.distribute import simplex_mesh
-from vhi.mesh.pieces import join_pieces
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import Piece
 from vhi.mesh.seams import mesh_warnings
-from vhi.mesh.shapes import Piece
 from vhi.mesh.sources import UserMesh
 from vhi.mesh.tables import faces
 

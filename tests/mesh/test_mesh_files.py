@@ -14,8 +14,8 @@ from run_cases import assert_same_run, small
 import vhi
 from vhi.core.errors import InputError
 from vhi.mesh.formats import shipped_geometries
-from vhi.mesh.pieces import join_pieces
-from vhi.mesh.shapes import Piece
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import Piece
 from vhi.mesh.tables import edge_lengths, faces, signed_sizes
 
 session = pytest.fixture(gmsh_session)

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from mesh_checks import MESHES, area, assert_patch_test, build, volume
 
-from vhi.mesh.pieces import join_pieces
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import Piece
 from vhi.mesh.refine import refined
-from vhi.mesh.shapes import Piece
 from vhi.mesh.sources import UserMesh
 from vhi.mesh.tables import find_rows, signed_sizes
 from vhi.mesh.validity import checked_boundary

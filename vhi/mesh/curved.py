@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vhi.mesh.gmsh_files import nearest_points
+from vhi.mesh.readers.gmsh_files import nearest_points
 from vhi.mesh.tables import Tables, signed_sizes
 
 STRAIGHT = ("Point", "Line", "Plane", "Discrete")

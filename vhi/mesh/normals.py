@@ -7,8 +7,8 @@ import numpy as np
 from vhi.core.errors import InputError
 from vhi.core.parallel import collectively, total
 from vhi.mesh.domain import Domain
-from vhi.mesh.gmsh_files import patch_normals
 from vhi.mesh.groups import Group
+from vhi.mesh.readers.gmsh_files import patch_normals
 from vhi.mesh.reconstruction import reconstruct, reconstruct_refined
 from vhi.mesh.selector import Selector
 from vhi.mesh.skin import Skin, VertexNormals, facet_normals, unit

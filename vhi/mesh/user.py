@@ -12,8 +12,8 @@ from vhi.core.errors import InputError
 from vhi.core.parallel import collectively
 from vhi.mesh.distribute import distribute, measured_labels
 from vhi.mesh.domain import Domain, gather_rows, scatter_rows
-from vhi.mesh.pieces import join_pieces
-from vhi.mesh.shapes import SHAPES, Piece
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import SHAPES, Piece
 from vhi.mesh.sources import UserMesh
 from vhi.mesh.tables import Tables, set_numbers
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from vhi.core.errors import InputError
-from vhi.mesh.pieces import join_pieces
 from vhi.mesh.readers.abaqus_assembly import Assembly
 from vhi.mesh.readers.abaqus_keywords import Keyword, read_keywords
 from vhi.mesh.readers.abaqus_part import Part, real
-from vhi.mesh.shapes import SHAPES, Piece, Tag
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import SHAPES, Piece, Tag
 from vhi.mesh.tables import Tables
 
 DEFINING = {

@@ -8,7 +8,7 @@ import numpy as np
 from vhi.core.errors import InputError
 from vhi.mesh.readers.abaqus_part import Members, Part
 from vhi.mesh.readers.labels import places
-from vhi.mesh.shapes import SIDE_SHAPES, SIDES, Piece, Tag, sides_of
+from vhi.mesh.readers.shapes import SIDE_SHAPES, SIDES, Piece, Tag, sides_of
 from vhi.mesh.tables import find_rows, set_numbers
 
 

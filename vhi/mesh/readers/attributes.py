@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vhi.mesh.shapes import Piece
+from vhi.mesh.readers.shapes import Piece
 
 
 def tagged(shape: str, nodes: np.ndarray, attributes: Mapping[str, np.ndarray]) -> Iterator[Piece]:

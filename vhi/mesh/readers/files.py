@@ -4,8 +4,8 @@ import numpy as np
 
 from vhi.core.errors import InputError
 from vhi.mesh.formats import file_faults, is_geometry
-from vhi.mesh.gmsh_files import mesh_geo, read_msh
 from vhi.mesh.readers.abaqus import read_inp
+from vhi.mesh.readers.gmsh_files import mesh_geo, read_msh
 from vhi.mesh.readers.medit import read_medit
 from vhi.mesh.readers.through_gmsh import read_med, read_nastran
 from vhi.mesh.readers.universal import read_unv

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from vhi.core.errors import InputError
-from vhi.mesh.pieces import join_pieces
 from vhi.mesh.readers.attributes import tagged
 from vhi.mesh.readers.opening import read_lines
-from vhi.mesh.shapes import SHAPES, Piece
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import SHAPES, Piece
 from vhi.mesh.tables import Tables
 
 SHAPE_NAMES = {

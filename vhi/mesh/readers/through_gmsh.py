@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from vhi.core.errors import InputError
-from vhi.mesh.gmsh_files import read_other
-from vhi.mesh.pieces import join_pieces
+from vhi.mesh.readers.gmsh_files import read_other
 from vhi.mesh.readers.opening import open_hdf5, read_lines
-from vhi.mesh.shapes import Tag
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import Tag
 from vhi.mesh.tables import Tables
 
 NASTRAN_CELLS = re.compile(r"C(TRI|QUAD|TETRA|PENTA|HEXA|PYRA|PLSTN|PLSTS)\w*")

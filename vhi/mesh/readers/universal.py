@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from vhi.core.errors import InputError
-from vhi.mesh.pieces import join_pieces
 from vhi.mesh.readers.labels import places
 from vhi.mesh.readers.opening import read_lines
-from vhi.mesh.shapes import SHAPES, Piece, Tag
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import SHAPES, Piece, Tag
 from vhi.mesh.tables import Tables
 
 NODES, ELEMENTS, GROUPS = "2411", "2412", ("2435", "2452", "2467", "2477")  # the numbers of the datasets

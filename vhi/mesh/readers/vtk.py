@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vhi.core.errors import InputError
-from vhi.mesh.pieces import join_pieces
 from vhi.mesh.readers.attributes import named_where_numbers_clash, tagged
 from vhi.mesh.readers.opening import MARKS, read_lines
-from vhi.mesh.shapes import SHAPES, Piece, Tag
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import SHAPES, Piece, Tag
 from vhi.mesh.tables import Tables
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from vhi.core.errors import InputError
-from vhi.mesh.pieces import join_pieces
 from vhi.mesh.readers.attributes import named_where_numbers_clash, tagged
 from vhi.mesh.readers.opening import open_hdf5
-from vhi.mesh.shapes import SHAPES, Piece
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import SHAPES, Piece
 from vhi.mesh.tables import Tables
 
 SHAPE_NAMES = {

@@ -7,10 +7,10 @@ import numpy as np
 
 from vhi.core.errors import InputError
 from vhi.mesh.groups import Group
-from vhi.mesh.node_sets import node_set_pieces
+from vhi.mesh.readers.node_sets import node_set_pieces
+from vhi.mesh.readers.shapes import SHAPES, Piece, Tag
+from vhi.mesh.readers.simplices import into_simplices, split_note
 from vhi.mesh.seams import find_seam
-from vhi.mesh.shapes import SHAPES, Piece, Tag
-from vhi.mesh.split import into_simplices, split_note
 from vhi.mesh.tables import Labels, Tables, set_numbers
 from vhi.mesh.validity import checked_boundary
 

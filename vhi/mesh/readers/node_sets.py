@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from vhi.mesh.shapes import SIDE_SHAPES, Piece, Tag, sides_of
+from vhi.mesh.readers.shapes import SIDE_SHAPES, Piece, Tag, sides_of
 from vhi.mesh.tables import set_numbers
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from vhi.core.errors import InputError
-from vhi.mesh.pieces import join_pieces
-from vhi.mesh.shapes import Piece
-from vhi.mesh.step_names import face_names
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import Piece
+from vhi.mesh.readers.step_names import face_names
 from vhi.mesh.tables import Tables
 
 # For each format, its name and what the start of such a file has.

@@ -15,11 +15,11 @@ import numpy as np
 
 from vhi.core.errors import InputError
 from vhi.core.memory import BYTES_PER_UNKNOWN, require_room
-from vhi.mesh.cad import cad_files, cad_tables
 from vhi.mesh.formats import CAD
 from vhi.mesh.groups import KINDS, Group
-from vhi.mesh.pieces import join_pieces
-from vhi.mesh.shapes import SHAPES, Piece
+from vhi.mesh.readers.cad import cad_files, cad_tables
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import SHAPES, Piece
 from vhi.mesh.tables import Tables
 
 MSH_HEADER = re.compile(rb"\$MeshFormat\s+([24])(\.\d+)?\s+[01]\s")

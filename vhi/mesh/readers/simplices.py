@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vhi.core.errors import InputError
-from vhi.mesh.shapes import SIDES, Piece, sides_of
+from vhi.mesh.readers.shapes import SIDES, Piece, sides_of
 from vhi.mesh.tables import edge_lengths, faces, find_rows, position, set_numbers, signed_sizes
 
 PLURALS = {

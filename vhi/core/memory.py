@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from vhi.core.errors import InputError
+from vhi.core.errors import Fault, InputError
 
 BYTES_PER_UNKNOWN = {2: 1500, 3: 4000}
 
@@ -59,7 +59,8 @@ def require_room(nodes: float, dim: int, memory: int, key: str, remedy: str) -> 
     """Refuse a mesh of so many nodes if a run on it needs more than `memory` bytes over all ranks."""
     needed = nodes * dim * BYTES_PER_UNKNOWN[dim]
     if needed > memory:
-        raise InputError(
-            f"{key}: about {nodes * dim:.2g} unknowns need {needed / 1e9:.3g} GB of memory, and there are "
+        problem = (
+            f"about {nodes * dim:.2g} unknowns need {needed / 1e9:.3g} GB of memory, and there are "
             f"{memory / 1e9:.3g} GB. {remedy}, or run on more machines."
         )
+        raise InputError(Fault(key, problem))

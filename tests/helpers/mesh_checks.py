@@ -10,6 +10,7 @@ import pytest
 
 import vhi
 from vhi.mesh.build import build_domain
+from vhi.mesh.refine import refined
 from vhi.mesh.selector import Selector
 from vhi.mesh.sources import MeshFile
 
@@ -18,6 +19,10 @@ MESHES = Path(__file__).parents[1] / "meshes"
 
 def build(source, **options):
     return build_domain(MeshFile(source, **options) if isinstance(source, Path) else source, MPI.COMM_WORLD)
+
+
+def refined_everywhere(domain):
+    return refined(domain, np.arange(domain.owned_cells))
 
 
 def on(*groups):

@@ -10,7 +10,8 @@ import pytest
 from mesh_checks import MESHES, area, build, on, volume
 
 from vhi.core.errors import InputError
-from vhi.mesh.refine import mesh_arrays, refined, restore_domain
+from vhi.mesh.refine import refined
+from vhi.mesh.saved import mesh_arrays, restore_domain
 from vhi.mesh.sources import Box, MeshFile, UserMesh
 
 comm = MPI.COMM_WORLD

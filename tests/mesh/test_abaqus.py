@@ -7,7 +7,7 @@ import pytest
 from mesh_checks import MESHES, area, assert_patch_test, build, on, volume, written
 
 from vhi.core.errors import InputError
-from vhi.mesh.refine import mesh_arrays, restore_domain
+from vhi.mesh.saved import mesh_arrays, restore_domain
 from vhi.mesh.sources import MeshFile
 
 BLOCKS = (MESHES / "blocks.inp").read_text()

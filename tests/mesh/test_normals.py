@@ -8,13 +8,15 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 from curved_shapes import OCC, OTHERS, RING, ROUND, SHAPES, written
+from mesh_checks import refined_everywhere
 
 from vhi.contact.surface import Surface
 from vhi.mesh import normals
 from vhi.mesh.build import build_domain
 from vhi.mesh.distribute import distribute
 from vhi.mesh.domain import Domain
-from vhi.mesh.refine import mesh_arrays, refined, restore_domain
+from vhi.mesh.refine import refined
+from vhi.mesh.saved import mesh_arrays, restore_domain
 from vhi.mesh.selector import Selector
 from vhi.mesh.skin import facet_normals, unit
 from vhi.mesh.sources import Box, MeshFile
@@ -73,14 +75,14 @@ def test_a_mesh_alone_gives_those_of_lines_circles_cylinders_and_spheres(meshed,
 
 
 def test_refining_a_mesh_alone_keeps_a_circles_normals_through_a_restart(meshed):
-    domain = refined(without_geometry(meshed(RING)))
+    domain = refined_everywhere(without_geometry(meshed(RING)))
     domain = refined(domain, np.arange(0, domain.owned_cells, 3))
     domain = restore_domain(mesh_arrays(domain), MeshFile("ring.msh"), MPI.COMM_WORLD)
     assert misses(domain, ROUND["ring"])[0].max() < 1e-12
 
 
 def test_refining_a_mesh_alone_keeps_a_cylinders_normals(meshed):
-    domain = refined(without_geometry(meshed(ROUND["ruled"].text)))
+    domain = refined_everywhere(without_geometry(meshed(ROUND["ruled"].text)))
     assert misses(domain, ROUND["ruled"])[0].max() < 1e-12
 
 

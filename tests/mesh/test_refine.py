@@ -7,7 +7,8 @@ import pytest
 from mesh_checks import MESHES, area, build, on, volume
 
 from vhi.core.errors import OutputError
-from vhi.mesh.refine import mesh_arrays, refined, restore_domain
+from vhi.mesh.refine import refined
+from vhi.mesh.saved import mesh_arrays, restore_domain
 from vhi.mesh.sources import Box, MeshFile
 from vhi.mesh.tables import faces, set_numbers, signed_sizes
 
@@ -31,7 +32,7 @@ def test_a_restored_mesh_refines_onto_an_interface_and_keeps_its_groups(tmp_path
     with np.load(tmp_path / "mesh.npz", allow_pickle=False) as arrays:
         restored = restore_domain(arrays, source, MPI.COMM_WORLD)
     assert all(map(np.array_equal, restored.gather_mesh(), coarse.gather_mesh()))
-    fine = refined(restored, restored.cells(on("disc")), all_edges=True)
+    fine = refined(restored, restored.cells(on("disc")))
     assert radii(fine, "interface") == pytest.approx([1] * 2 * len(radii(coarse, "interface")), abs=1e-7)
     assert radii(fine, "disc").max() < 1 + 1e-7
     assert np.pi - volume(fine, "disc") == pytest.approx((np.pi - volume(coarse, "disc")) / 4, rel=0.02)
@@ -42,7 +43,7 @@ def test_a_restored_mesh_refines_onto_an_interface_and_keeps_its_groups(tmp_path
 def test_new_nodes_lie_on_a_sphere_and_on_its_rim():
     domain = build(MESHES / "dome.geo", refine=1)
     rim = len(radii(domain, "rim"))
-    domain = refined(domain, np.arange(0, domain.owned_cells, 2), all_edges=True)
+    domain = refined(domain, np.arange(0, domain.owned_cells, 2))
     assert radii(domain, "dome") == pytest.approx(1, abs=1e-7)
     assert radii(domain, "rim") == pytest.approx(1, abs=1e-7)
     assert len(radii(domain, "rim")) > rim
@@ -66,12 +67,14 @@ def test_flat_cells_at_a_hole_are_not_inverted(tmp_path):
 
 
 @pytest.mark.parametrize("box", [Box((1, 1), (8, 8)), Box((1, 1, 1), (4, 4, 4))])
-def test_one_marked_cell_adds_one_node(box):
+def test_one_marked_cell_adds_nodes_only_near_it(box):
     domain = build(box)
     points = refined(domain, np.array([20])).gather_mesh()[0]
-    assert np.array_equal(points[:-1], domain.gather_mesh()[0])
+    assert np.array_equal(points[: domain.num_nodes], domain.gather_mesh()[0])
     corners = domain.points[domain.cell_nodes[20], : domain.dim]
-    assert points[-1] == pytest.approx((corners.min(axis=0) + corners.max(axis=0)) / 2)
+    added = points[domain.num_nodes :]
+    assert len(added) >= domain.dim * (domain.dim + 1) / 2
+    assert np.abs(added - corners.mean(axis=0)).max() < 1.5 / box.cells[0]
     assert refined(domain, np.array([], int)).num_cells == domain.num_cells
 
 

@@ -50,7 +50,8 @@ def _refined(tables: Tables, times: int, memory: int) -> Tables:
 
 
 def _box_domain(box: Box, comm: MPI.Comm, memory: int) -> Domain:
-    dim, counts = len(box.size), [int(count) for count in box.cells]
+    dim = len(box.size)
+    counts = [int(count) for count in box.cells]
     nodes = prod(min(count, 10**30) + 1.0 for count in counts) * (2 if box.diagonal == "crossed" else 1)
     require_room(nodes, dim, memory, "mesh.cells", "Use fewer cells")
     corners = [np.zeros(dim), np.array(box.size, float)]

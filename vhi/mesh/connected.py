@@ -7,8 +7,8 @@ from vhi.mesh.domain import Domain
 
 
 def piece_numbers(domain: Domain) -> np.ndarray:
-    """The piece of each local node, ghosts included. Pieces count from 0, in the order of their first nodes."""
-    if any(group.plane for group in domain.labels.groups):  # a box
+    """The piece of each local node, ghosts included. Pieces count from 0, by their first nodes."""
+    if domain.is_box:
         return np.zeros(len(domain.points), int)
     cells = domain.cell_nodes
     edges = np.c_[np.repeat(cells[:, 0], domain.dim), cells[:, 1:].ravel()]

@@ -10,16 +10,17 @@ from vhi.mesh.tables import Tables, signed_sizes
 STRAIGHT = ("Point", "Line", "Plane", "Discrete")
 LEAST_SIZE_KEPT = 0.2  # the share of its size that a cell keeps when its nodes move
 PUSHES = 60
-HELD_BACK = "some new nodes stop short of a curved side, where cells would invert. Start from a smaller h"
 
 
 def onto_geometry(tables: Tables, first_new: int) -> Tables:
     """Project the nodes from `first_new` on, each onto the patch of lowest dimension that it belongs to."""
-    points, labels = tables.points, tables.labels
-    if HELD_BACK in labels.notes:  # finer cells may have room for the nodes that stopped short
+    points = tables.points
+    labels = tables.labels
+    if labels.held_back:  # finer cells may have room for the nodes that stopped short
         first_new = 0
     free = np.ones(len(points), bool)
-    patches, moved = [], []
+    patches = []
+    moved = []
     for patch in sorted(labels.patches, key=lambda patch: patch.dim):
         nodes = np.unique(patch.members)
         new = nodes[free[nodes] & (nodes >= first_new)]
@@ -30,15 +31,14 @@ def onto_geometry(tables: Tables, first_new: int) -> Tables:
     if not patches or labels.geo is None:
         return tables
 
-    dim, nodes = points.shape[1], np.concatenate(moved)
+    dim = points.shape[1]
+    nodes = np.concatenate(moved)
     in_space = np.pad(points, [(0, 0), (0, 3 - dim)], constant_values=labels.height)
     nearest = np.vstack(nearest_points(labels.geo, patches, [in_space[new] for new in moved]))
     shifts = np.zeros_like(points)
     shifts[nodes] = nearest[:, :dim] - points[nodes]
-    notes = tuple(note for note in labels.notes if note != HELD_BACK)
-    if not _make_room(points, tables.cells, shifts, free):
-        notes += (HELD_BACK,)
-    return Tables(points + shifts, tables.cells, replace(labels, notes=notes))
+    held_back = not _make_room(points, tables.cells, shifts, free)
+    return Tables(points + shifts, tables.cells, replace(labels, held_back=held_back))
 
 
 def _make_room(points: np.ndarray, cells: np.ndarray, shifts: np.ndarray, free: np.ndarray) -> bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from mpi4py import MPI
 
@@ -18,8 +17,11 @@ from vhi.mesh.tables import Labels, Tables, edge_lengths, faces
 # The graph partitioners can abort or hang when they have next to nothing to divide.
 FEWEST_CELLS_PER_RANK = 8
 
+type Destinations = dolfinx.cpp.graph.AdjacencyList_int32  # the ranks that each cell goes to
+type Partitioner = Callable[..., Destinations]
 
-def partitioner(comm: MPI.Comm, cells: int) -> Any:
+
+def partitioner(comm: MPI.Comm, cells: int) -> Partitioner | None:
     """A partitioner with ghost cells across facets. A tiny mesh stays whole on rank 0."""
     if comm.size == 1:
         return None
@@ -27,14 +29,16 @@ def partitioner(comm: MPI.Comm, cells: int) -> Any:
     if cells >= FEWEST_CELLS_PER_RANK * comm.size:
         return dolfinx.mesh.create_cell_partitioner(ghosts, 2)
 
-    def to_first_rank(_comm: Any, _parts: int, cell_types: list[Any], nodes: list[np.ndarray]) -> Any:
+    def to_first_rank(
+        _comm: MPI.Comm, _parts: int, cell_types: list[dolfinx.mesh.CellType], nodes: list[np.ndarray]
+    ) -> Destinations:
         count = np.size(nodes[0]) // dolfinx.cpp.mesh.cell_num_vertices(cell_types[0])
         return dolfinx.cpp.graph.AdjacencyList_int32(np.zeros((count, 1), np.int32))
 
     return to_first_rank
 
 
-def simplex_mesh(comm: MPI.Comm, points: np.ndarray, cells: np.ndarray) -> Any:
+def simplex_mesh(comm: MPI.Comm, points: np.ndarray, cells: np.ndarray) -> dolfinx.mesh.Mesh:
     """A DOLFINx mesh from the points and cells that the ranks give."""
     dim = points.shape[1]
     element = basix.ufl.element("Lagrange", "triangle" if dim == 2 else "tetrahedron", 1, shape=(dim,))
@@ -50,8 +54,13 @@ def measured_labels(tables: Tables) -> Labels:
 
 def whole_mesh(domain: Domain) -> Callable[[], Tables]:
     """Gather a mesh, and return the function by which rank 0 gets it."""
-    gathered: Any = domain.gather_mesh()
-    return lambda: Tables(gathered[0], gathered[1], domain.labels)
+    gathered = domain.gather_mesh()
+
+    def on_first_rank() -> Tables:
+        assert gathered is not None
+        return Tables(*gathered, domain.labels)
+
+    return on_first_rank
 
 
 def distribute(comm: MPI.Comm, make: Callable[[], Tables]) -> Domain:

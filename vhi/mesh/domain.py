@@ -1,7 +1,6 @@
 """A distributed mesh with its named parts, and a numbering that is the same on any number of ranks."""
 
 from functools import cached_property
-from typing import Any
 
 from mpi4py import MPI
 
@@ -23,16 +22,18 @@ class Domain:
     """
 
     def __init__(
-        self, mesh: Any, labels: Labels, numbering: tuple[np.ndarray, np.ndarray] | None = None
+        self, mesh: dolfinx.mesh.Mesh, labels: Labels, numbering: tuple[np.ndarray, np.ndarray] | None = None
     ) -> None:
         self.mesh = mesh
         self.labels = labels
-        self.notes = list(labels.notes)
+        self.notes = labels.all_notes()
+        self.is_box = labels.is_box
         self.comm: MPI.Comm = mesh.comm
         self.dim: int = mesh.topology.dim
         self.scalars = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
 
-        nodes, cells = self.scalars.dofmap.index_map, mesh.topology.index_map(self.dim)
+        nodes = self.scalars.dofmap.index_map
+        cells = mesh.topology.index_map(self.dim)
         self.owned_nodes: int = nodes.size_local
         self.owned_cells: int = cells.size_local
         self.num_nodes: int = nodes.size_global

@@ -34,7 +34,9 @@ class Group:
 
 def box_sides(size: Sequence[float]) -> tuple[Group, ...]:
     """The sides of a rectangle or a box from the origin."""
-    pairs = [("left", "right"), *[("front", "back")] * (len(size) - 2), ("bottom", "top")]
+    pairs = [("left", "right"), ("front", "back"), ("bottom", "top")]
+    if len(size) == 2:
+        del pairs[1]
     return tuple(
         Group(len(size) - 1, None, name, plane=(axis, coordinate))
         for axis, pair in enumerate(pairs)

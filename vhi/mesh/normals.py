@@ -25,8 +25,8 @@ def vertex_normals(domain: Domain, facets: np.ndarray) -> VertexNormals:
 
     Rank 0 works on the whole boundary in canonical order, so the number of ranks does not show.
     """
-    comm, is_box = domain.comm, any(group.plane for group in domain.labels.groups)
-    if is_box or not total(comm, len(facets)):
+    comm = domain.comm
+    if domain.is_box or not total(comm, len(facets)):
         return VertexNormals.of_flat(unit(facet_normals(domain, facets)))
     exterior = domain.facets(Selector("mesh"))
     nodes = domain.facet_nodes(exterior)
@@ -45,7 +45,8 @@ def vertex_normals(domain: Domain, facets: np.ndarray) -> VertexNormals:
 
 def _answers(domain: Domain, pieces: list[tuple[np.ndarray, ...]]) -> list[tuple[VertexNormals, list[str]]]:
     """For each rank's piece of the boundary, the normals of the facets that it asks for, and notes."""
-    dim, labels = domain.dim, domain.labels
+    dim = domain.dim
+    labels = domain.labels
     nodes, points, outwards = (np.concatenate([piece[i] for piece in pieces]) for i in range(3))
     order = np.lexsort(nodes.T[::-1])
     points = points[order]
@@ -76,7 +77,9 @@ def _from_geometry(
     row = find_rows(skin.nodes, np.vstack([p.members for p in patches]))
     numbers = np.repeat(np.arange(len(patches)), [len(p.members) for p in patches])
     patch = np.where(row >= 0, numbers[row], -1)
-    found, notes, curved = VertexNormals.of_flat(skin.normal), [], []
+    found = VertexNormals.of_flat(skin.normal)
+    notes = []
+    curved = []
     for number in np.unique(patch[wanted & (patch >= 0)]):
         on = patch == number
         if _is_flat(skin, on, patches[number], labels):
@@ -112,7 +115,9 @@ def _ask_geometry(
     """Fill in the facets of each curved patch, in one call of Gmsh."""
     if not curved or labels.geo is None:
         return
-    dim, points, places = skin.nodes.shape[1], [], []
+    dim = skin.nodes.shape[1]
+    points = []
+    places = []
     for _, facets in curved:
         _, first, place = np.unique(skin.nodes[facets].ravel(), return_index=True, return_inverse=True)
         distinct = skin.points[facets].reshape(-1, dim)[first]
@@ -120,7 +125,8 @@ def _ask_geometry(
         places.append(place.reshape(-1, dim))
     answers = patch_normals(labels.geo, [patch for patch, _ in curved], points)
     for (_, facets), place, answer in zip(curved, places, answers, strict=True):
-        nearest, normal = answer[place, 0, :dim], answer[place, 1, :dim]
+        nearest = answer[place, 0, :dim]
+        normal = answer[place, 1, :dim]
         facing = np.vecdot(normal, skin.normal[facets, None])
         near = np.linalg.norm(nearest - skin.points[facets], axis=2) < FURTHEST * skin.size[facets, None]
         found.normal[facets] = normal * np.sign(facing)[..., None]

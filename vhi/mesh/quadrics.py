@@ -42,10 +42,13 @@ def fit_quadrics(guess: np.ndarray, owner: np.ndarray, offsets: np.ndarray) -> Q
     if dim == 3:
         basis = np.array([np.diag([1, 0]), np.diag([0, 1]), np.sqrt(0.5) * (1 - np.eye(2))])
 
-    normal, bending, in_plane = guess, np.zeros((count, dim, dim)), np.zeros((count, dim, dim))
+    normal = guess
+    bending = np.zeros((count, dim, dim))
+    in_plane = np.zeros((count, dim, dim))
     for iteration in range(MOST_ITERATIONS):
         tangents = frames(normal)[:, 1:]
-        s, z = np.einsum("nij,nj->ni", tangents[owner], rays), np.vecdot(normal[owner], rays)
+        s = np.einsum("nij,nj->ni", tangents[owner], rays)
+        z = np.vecdot(normal[owner], rays)
         share = _normalised_square(tangents @ in_plane @ tangents.mT)  # k = share : Q
         products = s[:, :, None] * s[:, None] + share[owner] * z[:, None, None] ** 2
         columns = np.c_[s * nearness[:, None], np.tensordot(products, basis, axes=([1, 2], [1, 2]))]

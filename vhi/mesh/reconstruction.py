@@ -25,7 +25,8 @@ def reconstruct(skin: Skin, wanted: np.ndarray, patch: np.ndarray | None = None)
 
     `patch` numbers the smooth patch of each facet, and is -1 where that is not known.
     """
-    found, dim = VertexNormals.of_flat(skin.normal), skin.nodes.shape[1]
+    found = VertexNormals.of_flat(skin.normal)
+    dim = skin.nodes.shape[1]
     joints = _smooth_joints(skin, np.full(len(wanted), -1) if patch is None else patch)
     left, right = joints[:, :, 0].T // dim
     bent = np.linalg.norm(skin.normal[left] - skin.normal[right], axis=1) > skin.noise[left]
@@ -52,7 +53,8 @@ def reconstruct_refined(skin: Skin, wanted: np.ndarray, halved: np.ndarray, node
     Those lie on the first mesh's facets and tell nothing of the surface. So its normals are interpolated,
     which keeps them exact on circles, spheres and cylinders.
     """
-    dim, old = skin.nodes.shape[1], np.arange(nodes - len(halved))
+    dim = skin.nodes.shape[1]
+    old = np.arange(nodes - len(halved))
     parents = np.r_[np.c_[old, old], halved]
     to_parents = _incidence(parents, nodes) / 2
     weights = _incidence(skin.nodes.reshape(-1, 1), nodes)
@@ -86,7 +88,8 @@ def _smooth_joints(skin: Skin, patch: np.ndarray) -> np.ndarray:
 
 def _fit_curved(skin: Skin, fan: np.ndarray, wanted: np.ndarray, found: VertexNormals) -> None:
     """Fill in the wanted facets that are not flat, from quadrics through the curved facets around them."""
-    dim, curved = fan.shape[1], ~found.flat
+    dim = fan.shape[1]
+    curved = ~found.flat
     position, guess = np.zeros((2, fan.max() + 1, dim))
     position[fan] = skin.points
     np.add.at(guess, fan[curved], (skin.normal / skin.size[:, None])[curved, None])
@@ -107,7 +110,8 @@ def _fit_curved(skin: Skin, fan: np.ndarray, wanted: np.ndarray, found: VertexNo
     # No quadric fits at the tip of a cone, say.
     rough = unit(guess[fan[facets]])
     wild = (error > CORNER / 2) & (np.vecdot(normal, rough) < np.cos(CORNER / 2))
-    found.normal[facets], found.error[facets] = np.where(wild[..., None], rough, normal), error
+    found.normal[facets] = np.where(wild[..., None], rough, normal)
+    found.error[facets] = error
 
 
 def _stencils(facets: np.ndarray, needed: np.ndarray, fans: int) -> tuple[np.ndarray, "csr_array"]:

@@ -22,7 +22,8 @@ def find_seam(points: np.ndarray, cells: np.ndarray, boundary: np.ndarray, round
     probes = np.vstack([boundary, np.repeat(np.unique(boundary)[:, None], dim, axis=1)])  # (probes, dim)
     places = points[probes].mean(axis=1)
     slack = max(1e-8 * float(np.linalg.norm(np.ptp(points, axis=0))), rounding)
-    tree, touching = KDTree(places), np.zeros(len(probes), bool)
+    tree = KDTree(places)
+    touching = np.zeros(len(probes), bool)
     for start in range(0, len(cells), CELLS_AT_ONCE):
         some = cells[start : start + CELLS_AT_ONCE]
         corners = points[some]  # (cells, dim + 1, dim)

@@ -52,7 +52,8 @@ class VertexNormals:
 
 def facet_normals(domain: Domain, facets: np.ndarray) -> np.ndarray:
     """Outer normals whose length is the facet's size."""
-    corners, dim = domain.points[domain.facet_nodes(facets)], domain.dim
+    corners = domain.points[domain.facet_nodes(facets)]
+    dim = domain.dim
     edge = corners[:, 1] - corners[:, 0]
     normals = np.cross(edge, [0, 0, 1] if dim == 2 else (corners[:, 2] - corners[:, 0]) / 2)
     to_cell = domain.mesh.topology.connectivity(dim - 1, dim)

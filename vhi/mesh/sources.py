@@ -3,7 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from dolfinx.mesh import Mesh, MeshTags
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class Box:
 
 @dataclass(frozen=True)
 class MeshFile:
-    """A .geo, .msh or .xdmf file; `h` is the element size for a .geo."""
+    """A file with a mesh or a geometry; `h` is the element size for a geometry."""
 
     path: Path
     h: float | None = None
@@ -29,8 +32,8 @@ class MeshFile:
 class UserMesh:
     """A DOLFINx mesh with any number of MeshTags; `names` gives names to tag values."""
 
-    mesh: Any
-    tags: Sequence[Any] = ()
+    mesh: "Mesh"
+    tags: Sequence["MeshTags"] = ()
     names: Mapping[str, int] = field(default_factory=dict)
     refine: int = 0
 

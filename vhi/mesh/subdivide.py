@@ -10,12 +10,12 @@ import numpy as np
 from vhi.mesh.curved import onto_geometry
 from vhi.mesh.distribute import simplex_mesh
 from vhi.mesh.groups import Group
-from vhi.mesh.tables import Tables, edge_lengths, faces, find_rows, set_numbers
+from vhi.mesh.tables import Tables, faces, find_rows, set_numbers
 
 
-def subdivide(tables: Tables, marked: np.ndarray | None = None, all_edges: bool = False) -> Tables:
+def subdivide(tables: Tables, marked: np.ndarray | None = None) -> Tables:
     """Split the marked cells, or all cells. The old nodes keep their numbers and the new ones follow."""
-    cells, parents, split_edges = _split(tables, marked, all_edges)
+    cells, parents, split_edges = _split(tables, marked)
     points = np.vstack([tables.points, tables.points[split_edges].mean(axis=1)])
     old = np.arange(len(tables.points))
     ends = np.vstack([np.column_stack([old, old]), split_edges])
@@ -28,22 +28,20 @@ def subdivide(tables: Tables, marked: np.ndarray | None = None, all_edges: bool 
         patches=tuple(groups[len(labels.groups) :]),
         refinements=labels.refinements + 1,
     )
-    is_box = any(group.plane for group in labels.groups)
-    if not is_box and all(patch.name.startswith(("Point", "Discrete")) for patch in labels.patches):
+    if not labels.is_box and all(patch.name.startswith(("Point", "Discrete")) for patch in labels.patches):
         labels = replace(labels, halved=np.vstack([labels.halved, split_edges]))
     return onto_geometry(Tables(points, cells, labels), first_new=len(old))
 
 
-def _split(tables: Tables, marked: np.ndarray | None, all_edges: bool) -> tuple[np.ndarray, ...]:
+def _split(tables: Tables, marked: np.ndarray | None) -> tuple[np.ndarray, ...]:
     """The new cells, the parent of each, and the edge that each new node halves."""
-    points, cells = tables.points, np.sort(tables.cells, axis=1)
+    points = tables.points
+    cells = np.sort(tables.cells, axis=1)
     coarse = simplex_mesh(MPI.COMM_SELF, points, cells)
     coarse.topology.create_entities(1)
     chosen = None
     if marked is not None:
         edges = faces(cells[marked], 1)
-        if not all_edges:
-            edges = edges[np.arange(len(edges)), edge_lengths(points, edges).argmax(axis=1)]
         coarse.topology.create_connectivity(1, coarse.topology.dim)
         every = np.arange(coarse.topology.index_map(1).size_local, dtype=np.int32)
         nodes = coarse.geometry.input_global_indices[dolfinx.mesh.entities_to_geometry(coarse, 1, every)]
@@ -83,9 +81,11 @@ def _inherited(groups: list[Group], cells: np.ndarray, parents: np.ndarray, ends
             old = np.vstack([group.members for group in listed.values()])
             children, sources = _faces_within(old, cells, ends)
             numbers = set_numbers(np.vstack([old, sources]))
-            of_old, of_children = numbers[: len(old)], numbers[len(old) :]
+            of_old = numbers[: len(old)]
+            of_children = numbers[len(old) :]
             for i, group in listed.items():
-                own, of_old = of_old[: len(group.members)], of_old[len(group.members) :]
+                own = of_old[: len(group.members)]
+                of_old = of_old[len(group.members) :]
                 result[i] = replace(group, members=children[np.isin(of_children, own)])
     return result
 

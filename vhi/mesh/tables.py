@@ -8,6 +8,8 @@ import numpy as np
 
 from vhi.mesh.groups import Group
 
+HELD_BACK = "some new nodes stop short of a curved side, where cells would invert. Start from a smaller h"
+
 
 @dataclass(frozen=True)
 class Seam:
@@ -27,6 +29,7 @@ class Labels:
     rounding: float = 0.0  # how far the digits of a file may have moved a node
     spacing: float = np.inf  # the shortest edge
     refinements: int = 0
+    held_back: bool = False  # whether some new nodes stopped short of the geometry
     geo: Path | None = None  # a .geo or a CAD file
     height: float = 0.0  # the z of a plane .geo
     # The points, curves and surfaces of the .geo: Gmsh's tag as the number and its type as the name.
@@ -36,6 +39,15 @@ class Labels:
     # A saved mesh has neither of these: its run has kept the warnings.
     seam: Seam | None = None
     warnings: tuple[str, ...] = ()
+
+    @property
+    def is_box(self) -> bool:
+        """Whether the whole mesh is one rectangle or box, given by its size and its cells."""
+        return any(group.plane for group in self.groups)
+
+    def all_notes(self) -> list[str]:
+        """The notes from reading the mesh, and those on its present state."""
+        return [*self.notes, HELD_BACK] if self.held_back else list(self.notes)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """A mesh that the user made with DOLFINx."""
 
 from dataclasses import replace
-from typing import Any
 
 from mpi4py import MPI
 
@@ -23,10 +22,13 @@ ROUND = {"quadrilateral": [0, 1, 3, 2], "pyramid": [0, 1, 3, 2], "hexahedron": [
 
 def user_domain(source: UserMesh, comm: MPI.Comm) -> Domain:
     """The user's own mesh object if it has linear simplices that fill their space, else a converted copy."""
-    mesh, dim = source.mesh, source.mesh.topology.dim
+    mesh = source.mesh
+    dim = source.mesh.topology.dim
     _check(source, comm)
-    point_map, cell_map = mesh.geometry.index_map(), mesh.topology.index_map(dim)
-    point_numbers, cell_numbers = _global_numbers(point_map), _global_numbers(cell_map)
+    point_map = mesh.geometry.index_map()
+    cell_map = mesh.topology.index_map(dim)
+    point_numbers = _global_numbers(point_map)
+    cell_numbers = _global_numbers(cell_map)
     points = gather_rows(comm, point_numbers[: point_map.size_local], mesh.geometry.x[:, : mesh.geometry.dim])
     cells = gather_rows(comm, cell_numbers[: cell_map.size_local], point_numbers[mesh.geometry.dofmaps[0]])
     tagged = [_gather_tags(mesh, tags, point_numbers) for tags in source.tags]
@@ -68,15 +70,17 @@ def _check(source: UserMesh, comm: MPI.Comm) -> None:
             f"mesh: facet tags on {topology.cell_name()}s do not say which shape of facet they number. "
             "Select with `where`, or give the mesh's file as mesh.file."
         )
-    if any(tags.topology is not source.mesh.topology._cpp_object for tags in source.tags):
+    if any(tags.topology.index_map(0) is not topology.index_map(0) for tags in source.tags):
         raise InputError("mesh: some tags belong to another mesh. Create them on this one.")
 
 
-def _global_numbers(index_map: Any) -> np.ndarray:
+def _global_numbers(index_map: dolfinx.common.IndexMap) -> np.ndarray:
     return np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
 
 
-def _gather_tags(mesh: Any, tags: Any, point_numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _gather_tags(
+    mesh: dolfinx.mesh.Mesh, tags: dolfinx.mesh.MeshTags, point_numbers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The nodes and the value of every tagged entity, on rank 0."""
     mesh.topology.create_connectivity(tags.dim, mesh.topology.dim)
     nodes = point_numbers[dolfinx.mesh.entities_to_geometry(mesh, tags.dim, tags.indices)]
@@ -85,7 +89,7 @@ def _gather_tags(mesh: Any, tags: Any, point_numbers: np.ndarray) -> tuple[np.nd
     return np.concatenate(all_nodes), np.concatenate(all_values)
 
 
-def _piece(mesh: Any, dim: int, nodes: np.ndarray, tags: list[tuple[int, str]]) -> Piece:
+def _piece(mesh: dolfinx.mesh.Mesh, dim: int, nodes: np.ndarray, tags: list[tuple[int, str]]) -> Piece:
     shape = mesh.topology.cell_name()
     if dim < mesh.topology.dim:
         shape = ("point", "line", "quadrilateral" if shape == "hexahedron" else "triangle")[dim]

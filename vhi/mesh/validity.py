@@ -8,7 +8,8 @@ from vhi.mesh.tables import edge_lengths, faces, position, set_numbers, signed_s
 
 def checked_boundary(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """The boundary facets, of shape (n, dim). Refuses cells that are flat, crowd a facet or fold over."""
-    dim, cells = points.shape[1], np.sort(cells, axis=1)
+    dim = points.shape[1]
+    cells = np.sort(cells, axis=1)
     sizes = signed_sizes(points, cells)
     flat = np.abs(sizes) <= 1e-12 * edge_lengths(points, faces(cells, 1)).max(axis=1) ** dim
     if flat.any():

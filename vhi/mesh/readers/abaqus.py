@@ -77,7 +77,8 @@ def _model(keywords: list[Keyword]) -> Part:
                 placing = keyword
             elif keyword.name in ("ENDPART", "ENDINSTANCE"):
                 if placing:
-                    keyword, placing = placing, None
+                    keyword = placing
+                    placing = None
                     _place(current, keyword)
                 current = model
         except InputError:
@@ -100,7 +101,8 @@ def _place(instance: Part, keyword: Keyword) -> None:
     for turn in turns:
         from scipy.spatial.transform import Rotation
 
-        start, axis = np.array(turn[:3]), np.subtract(turn[3:6], turn[:3])
+        start = np.array(turn[:3])
+        axis = np.subtract(turn[3:6], turn[:3])
         if not axis.any():
             raise keyword.refusal("turns about an axis whose two points are the same")
         points = start + Rotation.from_rotvec(axis / np.linalg.norm(axis) * turn[6], True).apply(

@@ -68,7 +68,8 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
         if not line.strip(",") or line.startswith("**"):
             continue
         if held and not line.startswith("*") and ("=" in line or _squeezed(line).strip(",") == "GENERATE"):
-            number, line = held[0], held[1] + line
+            number = held[0]
+            line = held[1] + line
         elif held:
             yield held
         held = (number, line) if line.startswith("*") and line.endswith(",") else None

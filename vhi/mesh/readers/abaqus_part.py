@@ -111,7 +111,8 @@ class Part:
 
     def add_surface(self, keyword: Keyword) -> None:
         """Read *SURFACE. One of nodes is a node set."""
-        name, kind = self._name(keyword, "NAME"), keyword.parameters.get("TYPE", "ELEMENT").upper()
+        name = self._name(keyword, "NAME")
+        kind = keyword.parameters.get("TYPE", "ELEMENT").upper()
         if kind not in ("ELEMENT", "NODE") or keyword.parameters.keys() & {"COMBINE", "CROP"}:
             self.left_out.add(f"the surface {self.spellings[name]}")
             return

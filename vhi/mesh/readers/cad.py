@@ -53,7 +53,8 @@ EndIf
 
 def cad_files(path: Path) -> dict[str, bytes]:
     """A copy of a CAD file, and the script "input.geo" that opens it."""
-    suffix, content = _suffix(path), path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+    suffix = _suffix(path)
+    content = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
     name, sign = SIGNS[suffix]
     if not re.search(sign, content[:4096]):
         raise InputError(f"it does not start as a {name} file does. Export it again, or correct its suffix.")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vhi.core.errors import InputError
+from vhi.core.errors import Fault, InputError
 from vhi.mesh.formats import file_faults, is_geometry
 from vhi.mesh.readers.abaqus import read_inp
 from vhi.mesh.readers.gmsh_files import mesh_geo, read_msh
@@ -33,14 +33,14 @@ def read_file(source: MeshFile, memory: int) -> Tables:
     """The mesh in a file, or that of the geometry in it if that fits in `memory` bytes."""
     path = source.path
     if faults := file_faults(path, source.h is not None):
-        raise InputError(*(f"{key}: {fault}" for key, fault in faults.items()))
+        raise InputError(*(Fault(key, fault) for key, fault in faults.items()))
     if source.h is not None and not 0 < source.h < np.inf:
-        raise InputError(f"mesh.h: the element size must be positive, not {source.h}.")
+        raise InputError(Fault("mesh.h", f"the element size must be positive, not {source.h}."))
     try:
         return mesh_geo(path, source.h, memory) if is_geometry(path) else READERS[path.suffix.lower()](path)
     except OSError as error:
-        raise InputError(f"mesh.file: cannot read {path}: {error.strerror or error}.") from None
+        raise InputError(Fault("mesh.file", f"cannot read {path}: {error.strerror or error}.")) from None
     except InputError as error:
-        if str(error).startswith(("mesh.h:", "mesh.file:")):
+        if isinstance(error.args[0], Fault):  # it names its key already
             raise
-        raise InputError(f"mesh.file: {path}: {error}") from None
+        raise InputError(Fault("mesh.file", f"{path}: {error}")) from None

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from vhi.core.errors import InputError
+from vhi.core.errors import Fault, InputError
 from vhi.core.memory import BYTES_PER_UNKNOWN, require_room
 from vhi.mesh.formats import CAD
 from vhi.mesh.groups import KINDS, Group
@@ -21,6 +21,8 @@ from vhi.mesh.readers.cad import cad_files, cad_tables
 from vhi.mesh.readers.pieces import join_pieces
 from vhi.mesh.readers.shapes import SHAPES, Piece
 from vhi.mesh.tables import Tables
+
+type Reply = dict[str, Any]  # the JSON object with which the worker answers
 
 MSH_HEADER = re.compile(rb"\$MeshFormat\s+([24])(\.\d+)?\s+[01]\s")
 GROUP_NAME = re.compile(rb'^([0-3]) +(\d+) +"(.*)"\s*$', re.MULTILINE)
@@ -77,11 +79,13 @@ def mesh_geo(path: Path, h: float | None, memory: int) -> Tables:
         nodes, dim = reply["too_many"]
         require_room(nodes, dim, memory, "mesh.h", "Use a larger h")
     if "edited" in reply:
-        raise InputError(
-            f"mesh.h: {path.name} makes its mesh and then changes it, as Plugin(Crack) does, and meshing "
+        problem = (
+            f"{path.name} makes its mesh and then changes it, as Plugin(Crack) does, and meshing "
             "anew would undo that. Remove h, and set the sizes in the file or use refine."
         )
-    pieces, notes = _pieces(reply, arrays), []
+        raise InputError(Fault("mesh.h", problem))
+    pieces = _pieces(reply, arrays)
+    notes = []
     if left_out := reply["left_out"]:
         numbers = ", ".join(str(number) for _, number in left_out)
         notes.append(f"the {KINDS[left_out[0][0]]} {numbers} are in no physical group and were left out")
@@ -113,7 +117,8 @@ def nearest_points(geo: Path, patches: Sequence[Group], points: Sequence[np.ndar
     try:
         return _ask_gmsh("project", _including(geo), points, patches=entities)[1]
     except InputError as error:
-        raise InputError(f"mesh.file: cannot place new nodes on the curved sides of {geo}: {error}") from None
+        problem = f"cannot place new nodes on the curved sides of {geo}: {error}"
+        raise InputError(Fault("mesh.file", problem)) from None
 
 
 def patch_normals(geo: Path, patches: Sequence[Group], points: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -133,7 +138,7 @@ def _including(geo: Path) -> dict[str, bytes]:
     return {"input.geo": b'Include "%s";\n' % bytes(geo.absolute())}
 
 
-def _pieces(reply: dict[str, Any], arrays: list[np.ndarray]) -> list[Piece]:
+def _pieces(reply: Reply, arrays: list[np.ndarray]) -> list[Piece]:
     if unknown := {shape for shape, _, _ in reply["pieces"]} - SHAPES.keys():
         raise InputError(f"it has {unknown.pop()} elements. Mesh it with triangles or tetrahedra.")
     return [
@@ -154,8 +159,8 @@ def _named_groups(content: bytes) -> list[Piece]:
 
 
 def _ask_gmsh(
-    task: str, files: dict[str, bytes], arrays: Sequence[np.ndarray] = (), **arguments: Any
-) -> tuple[dict[str, Any], list[np.ndarray]]:
+    task: str, files: dict[str, bytes], arrays: Sequence[np.ndarray] = (), **arguments: object
+) -> tuple[Reply, list[np.ndarray]]:
     """Run a task of the worker in a fresh folder, where Gmsh finds no option file to run."""
     with TemporaryDirectory(prefix="vhi-gmsh-") as name:
         folder = Path(name)

@@ -15,7 +15,9 @@ from typing import Any
 
 import numpy as np
 
-gmsh: Any = None
+type Reply = dict[str, object]  # sent back as JSON
+
+gmsh: Any = None  # the module, once `answer` has loaded it
 
 # The first word of Gmsh's name for an element type, where it is not vhi's name for the shape.
 SHAPE_NAMES = {"trihedron": "pyramid", "quadrangle": "quadrilateral"}
@@ -26,7 +28,8 @@ class TooManyNodes(Exception):
     """Holds the estimated number of nodes and the dimension."""
 
 
-def read_msh(version: int) -> dict[str, Any]:
+def read_msh(version: int) -> Reply:
+    """Export the mesh in "input.msh"."""
     # MSH 2 gives each element its own group, but Gmsh keeps groups per entity and so would merge those
     # that share one. With the two tags switched, each entity is one group.
     gmsh.option.setNumber("Mesh.SwitchElementTags", version == 2)
@@ -34,13 +37,15 @@ def read_msh(version: int) -> dict[str, Any]:
     return export(gmsh.model.getEntities(), entity_is_group=version == 2)
 
 
-def read_other(name: str, entity_is_group: bool) -> dict[str, Any]:
+def read_other(name: str, entity_is_group: bool) -> Reply:
+    """Export the mesh in a file that Gmsh knows by its suffix, with the labels of its nodes."""
     gmsh.open(name)
     node_tags = np.unique(gmsh.model.mesh.getNodes()[0]).tolist()
     return export(gmsh.model.getEntities(), entity_is_group) | {"node_tags": node_tags}
 
 
-def mesh_geo(h: float | None, most_nodes: dict[str, float], edits_mesh: bool) -> dict[str, Any]:
+def mesh_geo(h: float | None, most_nodes: dict[str, float], edits_mesh: bool) -> Reply:
+    """Mesh "input.geo" and export it. `most_nodes` is what fits in memory, by dimension."""
     gmsh.open("input.geo")
     dim = gmsh.model.getDimension()
     for threads in ("General.NumThreads", *(f"Mesh.MaxNumThreads{d}D" for d in (1, 2, 3))):
@@ -70,6 +75,7 @@ def mesh_geo(h: float | None, most_nodes: dict[str, float], edits_mesh: bool) ->
 
 
 def is_discrete(entity: tuple[int, int]) -> bool:
+    """Whether an entity has no geometry but its mesh."""
     return "Discrete" in gmsh.model.getType(*entity)
 
 
@@ -134,6 +140,7 @@ def choose_sizes(dim: int, h: float | None, most_nodes: float) -> None:
 
 
 def generate(dim: int) -> None:
+    """Mesh anew, up to this dimension."""
     # Discrete entities have no geometry but their mesh, so it must stay.
     if any(map(is_discrete, gmsh.model.getEntities())):
         gmsh.model.mesh.generate(1)  # or the curves keep the sizes of the last trial
@@ -148,12 +155,13 @@ def sizes(dim: int) -> np.ndarray:
     return np.abs(gmsh.model.mesh.getElementQualities(elements, "volume"))
 
 
-def export(entities: list[tuple[int, int]], entity_is_group: bool = False) -> dict[str, Any]:
+def export(entities: list[tuple[int, int]], entity_is_group: bool = False) -> Reply:
     """Save the nodes and the elements, and describe each block of elements."""
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     tags, first = np.unique(tags, return_index=True)
     points = coordinates.reshape(-1, 3)[first] * gmsh.option.getNumber("Mesh.ScalingFactor")
-    arrays, pieces = [], []
+    arrays = []
+    pieces = []
     for dim, entity in entities:
         # A partition of an entity stands for it. An interface between partitions is no part of the model.
         parent_dim, parent = gmsh.model.getParent(dim, entity)
@@ -172,13 +180,14 @@ def export(entities: list[tuple[int, int]], entity_is_group: bool = False) -> di
 
 
 def decoded(name_of: Callable[[int, int], str], dim: int, number: int) -> str:
+    """The name of a group or an entity, read as Windows-1252 if it is not UTF-8."""
     try:
         return name_of(dim, number)
     except UnicodeDecodeError as error:
         return error.object.decode("cp1252", errors="replace")
 
 
-def project(patches: list[tuple[int, int]]) -> dict[str, Any]:
+def project(patches: list[tuple[int, int]]) -> Reply:
     """Save the points of each patch that are nearest to the given ones."""
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.SIG_IGN)  # the run answers these, with a checkpoint
@@ -193,12 +202,13 @@ def project(patches: list[tuple[int, int]]) -> dict[str, Any]:
     return {}
 
 
-def normals(patches: list[tuple[int, int]]) -> dict[str, Any]:
+def normals(patches: list[tuple[int, int]]) -> Reply:
     """Save, for each given point, the nearest point of its patch and a unit normal there, or zero."""
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.SIG_IGN)  # the run answers these, with a checkpoint
     gmsh.open("input.geo")
-    scale, found = gmsh.option.getNumber("Mesh.ScalingFactor"), []
+    scale = gmsh.option.getNumber("Mesh.ScalingFactor")
+    found = []
     with np.load("input.npz") as given:
         for patch, points in zip(patches, given.values(), strict=True):
             at = parameters_of(patch, points / scale)
@@ -235,7 +245,8 @@ def tangents_at(patch: tuple[int, int], at: np.ndarray) -> np.ndarray:
     low, high = gmsh.model.getParametrizationBounds(*patch)
     tangents = gmsh.model.getDerivative(*patch, at.ravel()).reshape(-1, patch[0], 3) * (high - low)[:, None]
     for axis, along in enumerate(np.diag(high - low)):
-        place, estimates = (at - low)[:, axis] / along[axis], []
+        place = (at - low)[:, axis] / along[axis]
+        estimates = []
         for step in (4e-3, 2e-3):  # balances truncation against rounding on a full circle
             offsets = np.arange(7) + np.clip(-3, -place / step, (1 - place) / step - 6)[:, None]
             weights = np.linalg.inv(offsets[:, :, None] ** np.arange(7))[:, 1] / step
@@ -269,7 +280,8 @@ def normal_at_pole(patch: tuple[int, int], at: np.ndarray, idle: int) -> np.ndar
     return np.zeros(3) if moves or spread[2] >= 1e-6 * spread[1] else axes[2]
 
 
-def answer(task: str, arguments: dict[str, Any]) -> dict[str, Any]:
+def answer(task: str, arguments: dict[str, object]) -> Reply:
+    """Load Gmsh and run a task. A failure is a reply too."""
     global gmsh
     try:
         import gmsh
@@ -277,10 +289,14 @@ def answer(task: str, arguments: dict[str, Any]) -> dict[str, Any]:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
     except (ImportError, OSError, AttributeError) as error:
         return {"unavailable": str(error)}
-    tasks: dict[str, Any] = {"read_msh": read_msh, "mesh_geo": mesh_geo, "project": project}
-    tasks["read_other"] = read_other
+    tasks: dict[str, Callable[..., Reply]] = {
+        "read_msh": read_msh,
+        "read_other": read_other,
+        "mesh_geo": mesh_geo,
+        "project": project,
+        "normals": normals,
+    }
     gmsh.logger.start()
-    tasks["normals"] = normals
     try:
         return tasks[task](**arguments)
     except TooManyNodes as error:

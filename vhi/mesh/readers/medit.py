@@ -33,7 +33,8 @@ def read_medit(path: Path) -> Tables:
         raise InputError(
             "it does not start with MeshVersionFormatted, as a Medit mesh does. Export it again."
         )
-    points, width = np.empty((0, 3)), 3
+    points = np.empty((0, 3))
+    width = 3
     pieces: list[Piece] = []
     for keyword, numbers in SECTION.findall(text):
         name = re.sub(r"[pq]\d$", "", keyword)  # TrianglesP2 are of second order

@@ -18,14 +18,16 @@ def node_set_pieces(sets: Mapping[Tag, np.ndarray], pieces: Sequence[Piece]) -> 
     if dim < 2 or not sets:
         return [], []
     boundary = _boundary([piece for piece in filled if piece.dim == dim])
-    result, notes = [], []
+    result = []
+    notes = []
     for tag, nodes in sets.items():
         # Where the file also lists sides under this name, those are the group's sides.
         listed = [piece.corners for piece in filled if piece.dim == dim - 1 and tag in piece.tags]
         if not all(np.isin(rows, nodes).all() for rows in listed):
             name = tag[1] or tag[0]
             notes.append(f"{name!r} means the surface of that name; the node set is 'nodes:{name}'")
-            tag, listed = (None, f"nodes:{name}"), []
+            tag = (None, f"nodes:{name}")
+            listed = []
         result.append(Piece("point", np.reshape(nodes, (-1, 1)), [tag]))
         if not listed:
             result += [Piece(SIDE_SHAPES[rows.shape[1]], rows, [tag]) for rows in _covered(boundary, nodes)]

@@ -39,7 +39,8 @@ def join_pieces(
     simplices = [node_number[piece.corners] for piece in pieces]
     listed = np.vstack([rows for rows in simplices if rows.shape[1] == dim + 1])
     _, first, distinct = np.unique(set_numbers(listed), return_index=True, return_inverse=True)
-    cells, cell_numbers = listed[np.sort(first)], np.argsort(np.argsort(first))[distinct]
+    cells = listed[np.sort(first)]
+    cell_numbers = np.argsort(np.argsort(first))[distinct]
     points = points[used]
     seam = find_seam(points, cells, checked_boundary(points, cells), rounding)
     if (bodies := _count_bodies(cells)) > 1:
@@ -48,10 +49,12 @@ def join_pieces(
             "To join them, use Coherence or BooleanFragments in Gmsh"
         )
 
-    groups, patches = defaultdict(list), []
+    groups = defaultdict(list)
+    patches = []
     for piece, rows in zip(pieces, simplices, strict=True):
         if piece.dim == dim:
-            members, cell_numbers = cell_numbers[: len(rows)], cell_numbers[len(rows) :]
+            members = cell_numbers[: len(rows)]
+            cell_numbers = cell_numbers[len(rows) :]
         else:
             members = np.sort(rows[(rows >= 0).all(axis=1)], axis=1)
             if piece.patch and len(members):

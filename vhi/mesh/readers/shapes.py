@@ -42,10 +42,12 @@ class Piece:
 
     @property
     def dim(self) -> int:
+        """The dimension of the elements."""
         return SHAPES[self.shape][0]
 
     @property
     def corners(self) -> np.ndarray:
+        """(elements, corners): the nodes without those of higher order."""
         return self.nodes[:, : SHAPES[self.shape][1]].astype(np.int64)
 
 

@@ -80,7 +80,8 @@ def _split_in_space(
 ) -> tuple[np.ndarray, list[Piece], list[Piece]]:
     """The points, the pieces as simplices, and the cells that these cuts leave with one inside out."""
     points = np.vstack([points, points[cuts.centred].mean(axis=1)])
-    result, twisted = list(pieces), []
+    result = list(pieces)
+    twisted = []
     for shape in ("pyramid", "prism", "hexahedron"):
         places = [i for i, piece in enumerate(pieces) if piece.shape == shape]
         if not places:
@@ -168,7 +169,8 @@ def _cones(points: np.ndarray, shape: str, cells: np.ndarray, cuts: Cuts) -> tup
 
     # A distorted cell may be seen whole only from its centre.
     poor = np.flatnonzero(shares < POOR_SHARE)
-    centres, centred = points[cells[poor]].mean(axis=1), cones[poor]
+    centres = points[cells[poor]].mean(axis=1)
+    centred = cones[poor]
     centred[..., 3] = len(points) + np.arange(len(poor))[:, None]
     centred_shares = _least_share(np.vstack([points, centres]), centred)
     better = centred_shares > shares[poor]

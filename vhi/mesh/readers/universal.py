@@ -19,7 +19,8 @@ from vhi.mesh.tables import Tables
 
 NODES, ELEMENTS, GROUPS = "2411", "2412", ("2435", "2452", "2467", "2477")  # the numbers of the datasets
 OLD_DATASETS = ("15", "71", "752", "780", "781", "2417", "2429", "2430", "2432")  # of the same three things
-NODE_MEMBER, ELEMENT_MEMBER = 7, 8
+NODE_MEMBER = 7
+ELEMENT_MEMBER = 8
 # By the element's descriptor. Those of surfaces end alike for plane stress, plane strain, plates and so on.
 TYPES = (
     dict.fromkeys((11, 21, 22, 23, 24), "line")
@@ -72,7 +73,8 @@ def read_unv(path: Path) -> Tables:
     labels = np.array(nodes)[:, 0].astype(np.int64)
     pieces = []
     for (shape, count), rows in blocks.items():
-        table, corners = np.array(rows), CORNERS.get((shape, count), [])
+        table = np.array(rows)
+        corners = CORNERS.get((shape, count), [])
         order = [*corners, *(i for i in range(count) if i not in corners)]
         elements = places(labels, table[:, 1:][:, order], "node")
         pieces.append(Piece(shape, elements))

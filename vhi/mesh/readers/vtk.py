@@ -125,7 +125,8 @@ def _is_marker(values: np.ndarray) -> bool:
 def _sets_in(array: str, values: np.ndarray) -> dict[int, str]:
     """The values of an array that stand for named sets, and their names."""
     # meshio writes sets as one array, named "first-second-...", with each member's set, or -1 for none.
-    names, low = array.split("-"), values.min()
+    names = array.split("-")
+    low = values.min()
     if len(names) == values.max() + 1 and (low == -1 or (low == 0 and len(names) > 1)):
         return dict(enumerate(names))
     return {1: array} if low >= 0 and values.max() == 1 else {}

@@ -111,7 +111,9 @@ def _blocks(topology: Element, path: Path) -> Iterator[tuple[str, np.ndarray, np
         yield shape, nodes - first_node, np.arange(len(nodes))
         return
     data = data.ravel()
-    codes, starts, position = [], [], 0
+    codes = []
+    starts = []
+    position = 0
     while position < len(data):
         codes.append(int(data[position]))
         if codes[-1] not in MIXED or (codes[-1] <= 2 and data[position + 1] != codes[-1]):
@@ -135,7 +137,8 @@ def _data(item: Element, path: Path) -> np.ndarray:
     kind = "Reference" if item.get("Reference") else item.get("ItemType", "Uniform")
     if kind.lower() != "uniform":
         raise InputError(f"it has a {kind} data item, which vhi does not read. Write the arrays themselves.")
-    text, form = (item.text or "").strip(), item.get("Format", "XML").upper()
+    text = (item.text or "").strip()
+    form = item.get("Format", "XML").upper()
     if form == "XML":
         return np.array(text.split(), float)
     if form == "BINARY":

@@ -26,7 +26,7 @@ class Probes:
             weights = np.c_[1 - local.sum(axis=1), local]
             depths = self._comm.allgather(weights.min(axis=1).max(initial=-np.inf))
             # A point on a curved side lies a little outside the facet that stands for it.
-            if max(depths) < -(1e-6 if any(group.plane for group in domain.labels.groups) else 0.15):
+            if max(depths) < -(1e-6 if domain.is_box else 0.15):
                 faults.append(f"output.probes[{index}]: {point.tolist()} is outside the body; move it inside")
             elif self._comm.rank == np.argmax(depths):
                 best = weights.min(axis=1).argmax()

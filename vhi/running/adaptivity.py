@@ -16,7 +16,7 @@ def next_mesh(march: March, max_dofs: int) -> Domain | None:
     # Near the limit, mark less, to use what room is left.
     for share in (MARKED_SHARE, MARKED_SHARE / 2, MARKED_SHARE / 4):
         with phase("mesh"):
-            finer = refined(domain, dorfler(domain.comm, march.estimator.accumulated, share), all_edges=True)
+            finer = refined(domain, dorfler(domain.comm, march.estimator.accumulated, share))
         if finer.dim * finer.num_nodes <= max_dofs:
             return finer
     return None

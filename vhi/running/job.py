@@ -11,7 +11,7 @@ from vhi.core.errors import InputError, NotConverged
 from vhi.core.parallel import closing_on_error, shared
 from vhi.core.timing import phase
 from vhi.mesh.domain import Domain
-from vhi.mesh.refine import restore_domain
+from vhi.mesh.saved import restore_domain
 from vhi.results.result import Result
 from vhi.running import restart
 from vhi.running.adaptivity import next_mesh

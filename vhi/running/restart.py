@@ -11,7 +11,7 @@ from vhi.case.entry_names import free_names
 from vhi.core.errors import InputError
 from vhi.fem.saved import Saved
 from vhi.mesh.domain import Domain
-from vhi.mesh.refine import mesh_arrays
+from vhi.mesh.saved import mesh_arrays
 from vhi.problem.problem import Time
 from vhi.running.march import March
 from vhi.stepping.clock import time_levels
@@ -67,7 +67,7 @@ def scatter(checkpoint: Checkpoint, domain: Domain) -> Saved:
 def fingerprint(domain: Domain) -> str:
     """Tells whether a mesh file still gives the same mesh and groups. The keys of a box tell that alone."""
     digest, groups = hashlib.sha256(), domain.labels.groups
-    if any(group.plane for group in groups):
+    if domain.is_box:
         return ""
     if whole := domain.gather_mesh():
         points = np.rint(whole[0] / domain.diameter * 1234567.891)

@@ -10,9 +10,11 @@ import pytest
 from mesh_checks import MESHES, area, build, on, volume
 
 from vhi.core.errors import InputError
+from vhi.mesh.connected import piece_numbers
+from vhi.mesh.overlap import overlapping_pieces
 from vhi.mesh.refine import refined
 from vhi.mesh.saved import mesh_arrays, restore_domain
-from vhi.mesh.sources import Box, MeshFile, UserMesh
+from vhi.mesh.sources import Bodies, Body, Box, MeshFile, UserMesh
 
 comm = MPI.COMM_WORLD
 
@@ -42,6 +44,18 @@ for source, side, part in [
     domain = restore_domain(mesh_arrays(build(source)), source, comm)
     survey(domain, side, part)
     survey(refined(domain, np.flatnonzero(domain.cell_ids[: domain.owned_cells] % 3 == 0)), side, part)
+
+lid = Body("lid", Box((1, 1), (2, 3)), origin=(0, 2))
+source = Bodies([lid, Body("plate", MeshFile(MESHES / "inclusion.geo"))], split=["plate.interface"])
+parts = restore_domain(mesh_arrays(build(source)), source, comm)
+parts = refined(parts, np.flatnonzero(parts.cell_ids[: parts.owned_cells] % 3 == 0))
+survey(parts, "plate.interface", "lid")
+inner, outer = parts.sides(on("plate.interface"))
+in_disc = np.isin(np.arange(len(parts.points)), parts.nodes(on("plate.disc")))
+assert in_disc[parts.facet_nodes(inner)].all() and not in_disc[parts.facet_nodes(outer)].any()
+assert comm.allreduce(len(inner)) and comm.allreduce(len(outer))
+overlaps = overlapping_pieces(parts, np.outer(piece_numbers(parts) == 0, [0, -0.01]))
+assert [pair[0] for pair in overlaps].count(0) == 1
 
 # A refusal that reached only some ranks would hang the others.
 with pytest.raises(InputError, match="no file"):

@@ -155,7 +155,7 @@ def test_a_concave_quadrilateral_is_split_inside_itself():
 def test_unconnected_pieces_get_a_note():
     cells = np.vstack([HALVES, HALVES + 4])
     tables = join_pieces(np.vstack([SQUARE, SQUARE + np.array([1, 0, 0])]), [Piece("triangle", cells)])
-    assert "2 unconnected pieces" in tables.labels.notes[0]
+    assert "2 unconnected pieces" in tables.labels.all_notes()[0]
 
 
 def test_xdmf_from_dolfinx_keeps_its_tags(tmp_path):

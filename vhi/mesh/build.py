@@ -7,12 +7,15 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from vhi.core.errors import Fault, InputError
 from vhi.core.memory import available_memory, require_room
+from vhi.mesh.bodies import check_names, join_bodies
 from vhi.mesh.distribute import distribute, partitioner, whole_mesh
 from vhi.mesh.domain import Domain
 from vhi.mesh.groups import box_sides
 from vhi.mesh.readers.files import read_file
-from vhi.mesh.sources import Box, MeshFile, MeshSource, UserMesh
+from vhi.mesh.sources import Bodies, Box, MeshFile, MeshSource, UserMesh
+from vhi.mesh.split import cut_open
 from vhi.mesh.subdivide import subdivide
 from vhi.mesh.tables import Labels, Tables
 from vhi.mesh.user import user_domain
@@ -22,19 +25,56 @@ def dimension(source: MeshSource) -> int | None:
     """The dimension of a mesh, where it is known without reading a file."""
     if isinstance(source, Box):
         return len(source.size)
+    if isinstance(source, Bodies):
+        return next(filter(None, (dimension(body.mesh) for body in source.bodies)), None)
     return source.mesh.topology.dim if isinstance(source, UserMesh) else None
 
 
 def build_domain(source: MeshSource, comm: MPI.Comm) -> Domain:
-    """The mesh that `source` describes, refined as it asks."""
+    """The mesh that `source` describes, refined and cut open as it asks."""
     memory = available_memory(comm) * comm.size
+    if isinstance(source, Bodies):
+        return distribute(comm, lambda: cut_open(_all_bodies(source, memory), source.split))
     if isinstance(source, MeshFile):
-        return distribute(comm, lambda: _refined(read_file(source, memory), source.refine, memory))
+        return distribute(comm, lambda: _finished(read_file(source, memory), source, memory))
     domain = _box_domain(source, comm, memory) if isinstance(source, Box) else user_domain(source, comm)
-    if not source.refine:
+    if not source.refine and not source.split:
         return domain
     whole = whole_mesh(domain)
-    return distribute(comm, lambda: _refined(whole(), source.refine, memory))
+    return distribute(comm, lambda: _finished(whole(), source, memory))
+
+
+def _finished(tables: Tables, source: Box | MeshFile | UserMesh, memory: int) -> Tables:
+    return cut_open(_refined(tables, source.refine, memory), source.split)
+
+
+def _all_bodies(source: Bodies, memory: int) -> Tables:
+    """Each body is refined before it is moved, so that its cells do not depend on where it stands."""
+    check_names(source.bodies)
+    meshes = [
+        _refined(_one_body(body.mesh, f"body[{index}]", memory), source.refine, memory)
+        for index, body in enumerate(source.bodies)
+    ]
+    tables = join_bodies(source.bodies, meshes)
+    nodes, dim = tables.points.shape
+    require_room(nodes, dim, memory, "body", "Use coarser meshes")
+    return tables
+
+
+def _one_body(source: Box | MeshFile, key: str, memory: int) -> Tables:
+    """The mesh that the same keys give in [mesh]. Its faults name the body's `key` instead."""
+    if source.split:
+        raise InputError(Fault(f"{key}.split", "belongs in [mesh], with groups named BODY.GROUP. Move it."))
+    try:
+        if isinstance(source, Box):
+            return _refined(whole_mesh(_box_domain(source, MPI.COMM_SELF, memory))(), source.refine, memory)
+        return _refined(read_file(source, memory), source.refine, memory)
+    except InputError as error:
+        faults = [
+            Fault(key + fault.key.removeprefix("mesh"), fault.problem) if isinstance(fault, Fault) else fault
+            for fault in error.args
+        ]
+        raise InputError(*faults) from None
 
 
 def _refined(tables: Tables, times: int, memory: int) -> Tables:

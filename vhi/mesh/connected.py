@@ -7,7 +7,11 @@ from vhi.mesh.domain import Domain
 
 
 def piece_numbers(domain: Domain) -> np.ndarray:
-    """The piece of each local node, ghosts included. Pieces count from 0, by their first nodes."""
+    """The piece of each local node, ghosts included.
+
+    Pieces count from 0, in the order of their first nodes. Those of named bodies go by their first cells,
+    and so body after body, even if a cut has left a piece with new nodes only.
+    """
     if domain.is_box:
         return np.zeros(len(domain.points), int)
     cells = domain.cell_nodes
@@ -21,22 +25,30 @@ def piece_numbers(domain: Domain) -> np.ndarray:
     joins = np.concatenate(domain.comm.allgather(np.unique(np.c_[first_node, on_owner.array], axis=0)))
     names, places = np.unique(joins, return_inverse=True)
     numbers = np.unique(_least_in_component(places.reshape(-1, 2), names), return_inverse=True)[1]
-    return numbers[np.searchsorted(names, first_node)]
+    pieces = numbers[np.searchsorted(names, first_node)]
+    if not domain.labels.bodies:
+        return pieces
+    first_cell = np.full(numbers.max() + 1, domain.num_cells)
+    np.minimum.at(first_cell, pieces[cells[:, 0]], domain.cell_ids)
+    return np.argsort(np.argsort(np.min(domain.comm.allgather(first_cell), axis=0)))[pieces]
 
 
 def describe_piece(domain: Domain, pieces: np.ndarray, number: int) -> str:
-    """Words by which a user can find a piece: its groups of cells, and where it lies."""
+    """Words by which a user can find a piece: where it lies, its body and its groups of cells."""
     points = domain.points[pieces == number, : domain.dim]
     low = np.min(domain.comm.allgather(points.min(axis=0, initial=np.inf)), axis=0)
     high = np.max(domain.comm.allgather(points.max(axis=0, initial=-np.inf)), axis=0)
     spans = ", ".join(f"{'xyz'[i]} from {low[i]:.6g} to {high[i]:.6g}" for i in range(domain.dim))
     cells = domain.cell_ids[pieces[domain.cell_nodes[:, 0]] == number]
     groups = [
-        str(group)
+        group
         for group in domain.labels.groups
         if group.dim == domain.dim and any(domain.comm.allgather(np.isin(group.members, cells).any()))
     ]
-    return f"{spans}, in the group {', '.join(groups)}" if groups else spans
+    words = [spans, *(f"in the body {group}" for group in groups if group.body and group.name == group.body)]
+    if others := [str(group) for group in groups if not group.body or group.name != group.body]:
+        words.append(f"in the group {', '.join(others)}")
+    return ", ".join(words)
 
 
 def _least_in_component(edges: np.ndarray, names: np.ndarray) -> np.ndarray:

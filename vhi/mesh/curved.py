@@ -19,24 +19,23 @@ def onto_geometry(tables: Tables, first_new: int) -> Tables:
     if labels.held_back:  # finer cells may have room for the nodes that stopped short
         first_new = 0
     free = np.ones(len(points), bool)
-    patches = []
-    moved = []
+    moved = {}  # the nodes to project onto each curved patch
     for patch in sorted(labels.patches, key=lambda patch: patch.dim):
         nodes = np.unique(patch.members)
         new = nodes[free[nodes] & (nodes >= first_new)]
         free[nodes] = False
         if len(new) and not patch.name.startswith(STRAIGHT):
-            patches.append(patch)
-            moved.append(new)
-    if not patches or labels.geo is None:
+            moved[patch] = new
+    if not moved:
         return tables
 
-    dim = points.shape[1]
-    nodes = np.concatenate(moved)
-    in_space = np.pad(points, [(0, 0), (0, 3 - dim)], constant_values=labels.height)
-    nearest = np.vstack(nearest_points(labels.geo, patches, [in_space[new] for new in moved]))
     shifts = np.zeros_like(points)
-    shifts[nodes] = nearest[:, :dim] - points[nodes]
+    for body in labels.placements(points.shape[1]):
+        patches = [patch for patch in moved if patch.body == body.name]
+        if patches and body.geo is not None:
+            nearest = nearest_points(body.geo, patches, [body.to_geometry(points[moved[p]]) for p in patches])
+            nodes = np.concatenate([moved[patch] for patch in patches])
+            shifts[nodes] = body.from_geometry(np.vstack(nearest)) - points[nodes]
     held_back = not _make_room(points, tables.cells, shifts, free)
     return Tables(points + shifts, tables.cells, replace(labels, held_back=held_back))
 

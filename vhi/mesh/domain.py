@@ -7,7 +7,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from vhi.core.errors import InputError
+from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import collectively, total
 from vhi.mesh.groups import Group, find_groups
 from vhi.mesh.selector import Selector
@@ -72,7 +72,7 @@ class Domain:
             if not self._anywhere(inside):
                 raise InputError(
                     f"{part.key}.on: the group {group} lies inside the body, not on its boundary. "
-                    "Use [[support]] to hold it, or name a part of the boundary."
+                    "Use [[support]] to hold it, list it in mesh.split, or name a part of the boundary."
                 )
             chosen |= inside
         if part.where:
@@ -81,6 +81,31 @@ class Domain:
             passes[candidates] = self._passes(part, self.points[candidates])
             chosen &= passes[nodes].all(axis=1)
         return facets[self._some(chosen, part, "boundary facet has all its vertices there")]
+
+    def is_split(self, name: str | int) -> bool:
+        """Whether the mesh was cut open along facets of this group. An unknown name gives False."""
+        if not self.labels.cut_sides:
+            return False
+        try:
+            groups = find_groups(self.labels.groups, name, self.dim - 1, "mesh.split")
+        except InputError:
+            return False
+        cut = self.labels.cut_sides[0].members
+        return any((find_rows(group.members, cut) >= 0).any() for group in groups)
+
+    def sides(self, part: Selector) -> tuple[np.ndarray, np.ndarray]:
+        """The owned facets of a split part, sorted: those of its `on` side, and those of the other."""
+        facets = self.facets(part)
+        nodes = self.node_ids[self.facet_nodes(facets)]
+        sides = [facets[find_rows(nodes, side.members) >= 0] for side in self.labels.cut_sides]
+        if not sides or not self._anywhere(np.concatenate(sides) >= 0):
+            problem = "the mesh is not cut open there, so it has only one side. List the group in mesh.split."
+            raise InputError(Fault(f"{part.key}.on", problem))
+        return sides[0], sides[1]
+
+    def notes_if_paired(self) -> list[str]:
+        """The notes for a case that pairs sides, and so knows of the unconnected pieces."""
+        return [note for note in self.notes if note != self.labels.pieces_note()]
 
     def facet_nodes(self, facets: np.ndarray) -> np.ndarray:
         """The nodes of local facets, of shape (n, dim)."""

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from vhi.core.errors import InputError
+from vhi.core.errors import Fault, InputError
 
 KINDS = ("points", "curves", "surfaces", "volumes")
 MOST_LISTED = 40
@@ -25,11 +25,19 @@ class Group:
     # A side of a box lists no members: it is where this axis has this coordinate.
     plane: tuple[int, float] | None = None
     whereabouts: str = ""  # how to recognise a part of a CAD file, whose number its user never chose
+    body: str = ""  # the body that it belongs to, where there are several. Its name then starts with that
+
+    @property
+    def by_number(self) -> str | None:
+        """What selects the group by its number."""
+        if self.number is None:
+            return None
+        return f"{self.body}.{self.number}" if self.body else str(self.number)
 
     def __str__(self) -> str:
         if self.number is None:
             return repr(self.name)
-        return f"{self.name!r} ({self.number})" if self.name else str(self.number)
+        return f"{self.name!r} ({self.number})" if self.name else str(self.by_number)
 
 
 def box_sides(size: Sequence[float]) -> tuple[Group, ...]:
@@ -47,10 +55,11 @@ def box_sides(size: Sequence[float]) -> tuple[Group, ...]:
 def find_groups(groups: Sequence[Group], wanted: str | int, dim: int | None, key: str) -> list[Group]:
     """The groups that `wanted` means, of dimension `dim` if one is given."""
     text = str(wanted)
+    groups = _of_body(groups, text, key)
     readings = (
         [group for group in groups if group.name and group.name == wanted],
-        [group for group in groups if group.name and _folded(group.name) == _folded(text)],
-        [group for group in groups if group.number is not None and str(group.number) == text.strip()],
+        [group for group in groups if group.name and folded(group.name) == folded(text)],
+        [group for group in groups if group.by_number and folded(group.by_number) == folded(text)],
     )
     # A bare number is first of all a number, though a group may be named "3".
     for reading in readings if isinstance(wanted, str) else reversed(readings):
@@ -61,20 +70,41 @@ def find_groups(groups: Sequence[Group], wanted: str | int, dim: int | None, key
         if _differ(found):
             choices = " or ".join(f"the {KINDS[group.dim]} {group}" for group in found)
             raise InputError(
-                f"{key}: {wanted!r} could mean {choices}. Give an exact name, or a number of its own."
+                Fault(key, f"{wanted!r} could mean {choices}. Give an exact name, or a number of its own.")
             )
         if found:
             return found
     other = next((group for reading in readings for group in reading), None)
     if other is not None and dim is not None:
-        raise InputError(
-            f"{key}: {other} is a group of {KINDS[other.dim]}, and this needs {KINDS[dim]}. "
-            + _listing(groups)
-        )
-    names = {_folded(group.name): group.name for group in groups if group.name}
-    nearest = get_close_matches(_folded(text), names, n=1)
+        problem = f"{other} is a group of {KINDS[other.dim]}, and this needs {KINDS[dim]}. {_listing(groups)}"
+        raise InputError(Fault(key, problem))
+    names = {folded(group.name): group.name for group in groups if group.name}
+    nearest = get_close_matches(folded(text), names, n=1)
     hint = f"Did you mean {names[nearest[0]]!r}? " if nearest else ""
-    raise InputError(f"{key}: the mesh has no group {wanted!r}. {hint}{_listing(groups)}")
+    owner = f"the body {groups[0].body!r}" if groups and groups[0].body else "the mesh"
+    raise InputError(Fault(key, f"{owner} has no group {wanted!r}. {hint}{_listing(groups)}"))
+
+
+def _of_body(groups: Sequence[Group], wanted: str, key: str) -> Sequence[Group]:
+    """The groups of the body that `wanted` starts with. A mesh without named bodies gives them all."""
+    bodies = {folded(group.body): group.body for group in groups if group.body}
+    if not bodies:
+        return groups
+    body = wanted.partition(".")[0]
+    if folded(body) in bodies:
+        return [group for group in groups if group.body == bodies[folded(body)]]
+    meant = [
+        name
+        for group in groups
+        for name in (group.name, group.by_number)
+        if name and folded(name.partition(".")[2]) == folded(wanted)
+    ]
+    meant = meant or [bodies[name] for name in get_close_matches(folded(body), bodies, n=1)]
+    hint = f"Did you mean {' or '.join(map(repr, dict.fromkeys(meant)))}? " if meant else ""
+    names = ", ".join(map(repr, bodies.values()))
+    raise InputError(
+        Fault(key, f"there is no body {body!r}. {hint}The bodies are {names}, and a group is BODY.GROUP.")
+    )
 
 
 def whereabouts(groups: Sequence[Group]) -> list[str]:
@@ -88,7 +118,8 @@ def _differ(groups: Sequence[Group]) -> bool:
     return not one_name and not all(np.array_equal(group.members, groups[0].members) for group in groups)
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """A name without the differences that do not count: letter case, outer blanks and Unicode's forms."""
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 

@@ -1,5 +1,6 @@
 """The true normals of a domain's boundary: from its geometry where there is one, else reconstructed."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from vhi.mesh.readers.gmsh_files import patch_normals
 from vhi.mesh.reconstruction import reconstruct, reconstruct_refined
 from vhi.mesh.selector import Selector
 from vhi.mesh.skin import Skin, VertexNormals, facet_normals, unit
-from vhi.mesh.tables import Labels, find_rows
+from vhi.mesh.tables import Labels, Placement, find_rows
 
 # What Gmsh finds is another place if it lies further from the node than this share of the facet's size, or
 # if its normal is further from the facet's than this angle. A circle of three facets has 60 degrees.
@@ -59,15 +60,41 @@ def _answers(domain: Domain, pieces: list[tuple[np.ndarray, ...]]) -> list[tuple
     places = np.split(np.argsort(order), np.cumsum([len(piece[0]) for piece in pieces])[:-1])
     asked = [place[piece[3]] for place, piece in zip(places, pieces, strict=True)]
     wanted = np.isin(np.arange(len(order)), np.concatenate(asked))
+    found = VertexNormals.of_flat(skin.normal)
     notes: list[str] = []
+    for facets, patches in _layers(skin, labels):
+        if not wanted[facets].any():
+            continue
+        layer = Skin(skin.nodes[facets], skin.points[facets], skin.normal[facets], skin.rounding)
+        if patches:
+            of_layer, more_notes = _from_geometry(layer, wanted[facets], labels, patches)
+            notes += more_notes
+        elif len(labels.halved):
+            of_layer = reconstruct_refined(layer, wanted[facets], labels.halved, domain.num_nodes)
+        else:
+            of_layer = reconstruct(layer, wanted[facets])
+        found.normal[facets] = of_layer.normal
+        found.error[facets] = of_layer.error
+        found.flat[facets] = of_layer.flat
+        found.exact[facets] = of_layer.exact
+    return [(found[facets], list(dict.fromkeys(notes))) for facets in asked]
+
+
+def _layers(skin: Skin, labels: Labels) -> Iterator[tuple[np.ndarray, list[Group]]]:
+    """Masks of the facets whose normals are found together, each with the patches of a geometry, if any.
+
+    The two sides of a cut meet back to back at its front, so neither may see the other.
+    """
+    dim = skin.nodes.shape[1]
     patches = [p for p in labels.patches if p.dim == dim - 1 and not p.name.startswith("Discrete")]
-    if patches:
-        found, notes = _from_geometry(skin, wanted, labels, patches)
-    elif len(labels.halved):
-        found = reconstruct_refined(skin, wanted, labels.halved, domain.num_nodes)
-    else:
-        found = reconstruct(skin, wanted)
-    return [(found[facets], notes) for facets in asked]
+    is_drawn = np.full(len(skin.nodes), bool(patches))
+    if patches and labels.bodies:
+        is_drawn = find_rows(skin.nodes, np.vstack([patch.members for patch in patches])) >= 0
+    layers = [find_rows(skin.nodes, side.members) >= 0 for side in labels.cut_sides]
+    outer = ~(layers[0] | layers[1]) if layers else np.ones(len(skin.nodes), bool)
+    for layer in (outer, *layers):
+        yield layer & is_drawn, patches
+        yield layer & ~is_drawn, []
 
 
 def _from_geometry(
@@ -86,10 +113,11 @@ def _from_geometry(
             found.exact[on] = True
         else:
             curved.append((patches[number], np.flatnonzero(on & wanted)))
-    try:
-        _ask_geometry(skin, labels, curved, found)
-    except InputError as error:
-        notes.append(f"the normals of curved sides come from the mesh, not from {labels.geo}: {error}")
+    for body in labels.placements(skin.nodes.shape[1]):
+        try:
+            _ask_geometry(skin, body, [entry for entry in curved if entry[0].body == body.name], found)
+        except InputError as error:
+            notes.append(f"the normals of curved sides come from the mesh, not from {body.geo}: {error}")
     missing = wanted[:, None] & ~found.exact
     if missing.any():
         fitted = reconstruct(skin, missing.any(axis=1), patch)
@@ -104,16 +132,17 @@ def _is_flat(skin: Skin, on: np.ndarray, patch: Group, labels: Labels) -> bool:
         return True
     if (np.linalg.norm(skin.normal[on] - skin.normal[on][0], axis=1) > skin.noise[on]).any():
         return False
-    # An arc of one edge looks straight.
-    arcs = [p for p in labels.patches if p.dim == 1 and len(p.members) == 1 and p.name != "Line"]
-    return not any(np.isin(arc.members, patch.members).all() for arc in arcs)
+    # An arc of one edge looks straight. A cut along it lists that edge twice.
+    most_edges = 2 if labels.cut_sides else 1
+    arcs = [p for p in labels.patches if p.dim == 1 and len(p.members) <= most_edges and p.name != "Line"]
+    return not any(np.isin(arc.members, patch.members).all(axis=1).any() for arc in arcs)
 
 
 def _ask_geometry(
-    skin: Skin, labels: Labels, curved: list[tuple[Group, np.ndarray]], found: VertexNormals
+    skin: Skin, body: Placement, curved: list[tuple[Group, np.ndarray]], found: VertexNormals
 ) -> None:
     """Fill in the facets of each curved patch, in one call of Gmsh."""
-    if not curved or labels.geo is None:
+    if not curved or body.geo is None:
         return
     dim = skin.nodes.shape[1]
     points = []
@@ -121,11 +150,11 @@ def _ask_geometry(
     for _, facets in curved:
         _, first, place = np.unique(skin.nodes[facets].ravel(), return_index=True, return_inverse=True)
         distinct = skin.points[facets].reshape(-1, dim)[first]
-        points.append(np.pad(distinct, [(0, 0), (0, 3 - dim)], constant_values=labels.height))
+        points.append(body.to_geometry(distinct))
         places.append(place.reshape(-1, dim))
-    answers = patch_normals(labels.geo, [patch for patch, _ in curved], points)
+    answers = patch_normals(body.geo, [patch for patch, _ in curved], points)
     for (_, facets), place, answer in zip(curved, places, answers, strict=True):
-        nearest = answer[place, 0, :dim]
+        nearest = body.from_geometry(answer[place, 0])
         normal = answer[place, 1, :dim]
         facing = np.vecdot(normal, skin.normal[facets, None])
         near = np.linalg.norm(nearest - skin.points[facets], axis=2) < FURTHEST * skin.size[facets, None]

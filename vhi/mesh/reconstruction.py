@@ -11,7 +11,7 @@ import numpy as np
 
 from vhi.mesh.quadrics import Quadrics, fit_quadrics
 from vhi.mesh.skin import CORNER, Skin, VertexNormals, unit
-from vhi.mesh.tables import set_numbers
+from vhi.mesh.tables import components, set_numbers
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -33,13 +33,13 @@ def reconstruct(skin: Skin, wanted: np.ndarray, patch: np.ndarray | None = None)
     if not np.isin(skin.nodes.ravel()[joints[bent]], skin.nodes[wanted]).any():
         return found
 
-    fan = _components(skin.nodes.size, joints[:, 0].ravel(), joints[:, 1].ravel())
+    fan = components(skin.nodes.size, joints[:, 0].ravel(), joints[:, 1].ravel())
     joints_in_fan = np.bincount(fan[joints[:, 0].ravel()], minlength=fan.max() + 1)
     closed = 2 * joints_in_fan == np.bincount(fan) * (dim - 1)
     level = ~np.isin(np.arange(len(closed)), fan[joints[bent]])
     fan = fan.reshape(-1, dim)
     # A strip of a cylinder is plane too. A flat side has a level fan inside it, or a facet among level fans.
-    plane = _components(len(fan), left[~bent], right[~bent])
+    plane = components(len(fan), left[~bent], right[~bent])
     found.flat[:] = np.isin(plane, plane[(level & closed)[fan].any(axis=1) | level[fan].all(axis=1)])
     if (wanted & ~found.flat).any():
         _fit_curved(skin, fan, wanted, found)
@@ -65,6 +65,9 @@ def reconstruct_refined(skin: Skin, wanted: np.ndarray, halved: np.ndarray, node
     _, first, ancestor = np.unique(set_numbers(ancestors), return_index=True, return_inverse=True)
     points = np.zeros((nodes, dim))
     points[skin.nodes] = skin.points
+    # A cut may have left this skin with the copy of a node and not the node itself.
+    copies = skin.nodes[parents[skin.nodes, 0] == parents[skin.nodes, 1]]
+    points[parents[copies, 0]] = points[copies]
     coarse = Skin(ancestors[first], points[ancestors[first]], skin.normal[first], skin.rounding)
     found = reconstruct(coarse, np.isin(np.arange(len(first)), ancestor[wanted]))[ancestor]
     rows = np.repeat(np.arange(skin.nodes.size), dim)
@@ -152,12 +155,3 @@ def _incidence(rows: np.ndarray, columns: int) -> "csr_array":
 
     entries = np.repeat(np.arange(len(rows)), rows.shape[1]), rows.ravel()
     return csr_array((np.ones(rows.size), entries), shape=(len(rows), columns))
-
-
-def _components(count: int, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """A number for each of `count` things, the same for those that the pairs connect."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = csr_array((np.ones(len(left)), (left, right)), shape=(count, count))
-    return connected_components(links, directed=False)[1]

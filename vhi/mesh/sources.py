@@ -1,4 +1,4 @@
-"""Where a mesh comes from."""
+"""Where a mesh comes from. Each source is refined `refine` times, then cut open along the groups `split`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,6 +17,7 @@ class Box:
     cells: Sequence[int]
     diagonal: str = "right"
     refine: int = 0
+    split: Sequence[str | int] = ()
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class MeshFile:
     path: Path
     h: float | None = None
     refine: int = 0
+    split: Sequence[str | int] = ()
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,25 @@ class UserMesh:
     tags: Sequence["MeshTags"] = ()
     names: Mapping[str, int] = field(default_factory=dict)
     refine: int = 0
+    split: Sequence[str | int] = ()
 
 
-type MeshSource = Box | MeshFile | UserMesh
+@dataclass(frozen=True)
+class Body:
+    """One of several bodies: a mesh with its own `refine`, moved by `origin`."""
+
+    name: str
+    mesh: Box | MeshFile
+    origin: Sequence[float] | None = None
+
+
+@dataclass(frozen=True)
+class Bodies:
+    """Bodies that share no node. `refine` adds to each body's own, and `split` has names NAME.GROUP."""
+
+    bodies: Sequence[Body]
+    refine: int = 0
+    split: Sequence[str | int] = ()
+
+
+type MeshSource = Box | MeshFile | UserMesh | Bodies

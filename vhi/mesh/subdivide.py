@@ -15,20 +15,34 @@ from vhi.mesh.tables import Tables, faces, find_rows, set_numbers
 
 def subdivide(tables: Tables, marked: np.ndarray | None = None) -> Tables:
     """Split the marked cells, or all cells. The old nodes keep their numbers and the new ones follow."""
-    cells, parents, split_edges = _split(tables, marked)
+    return _finer(tables, *_split(tables, marked))
+
+
+def bisect(tables: Tables, edges: np.ndarray) -> Tables:
+    """Halve these distinct edges, of shape (n, 2), and no others. It is meant for a few edges."""
+    is_near = np.isin(tables.cells, edges).sum(axis=1) >= 2
+    parents = np.flatnonzero(is_near)
+    cells = tables.cells[parents]
+    for middle, (start, end) in enumerate(edges, len(tables.points)):
+        around = (cells == start).any(axis=1) & (cells == end).any(axis=1)
+        second_halves = np.where(cells[around] == start, middle, cells[around])
+        cells[around] = np.where(cells[around] == end, middle, cells[around])
+        cells = np.vstack([cells, second_halves])
+        parents = np.r_[parents, parents[around]]
+    cells = np.vstack([tables.cells[~is_near], cells])
+    parents = np.r_[np.flatnonzero(~is_near), parents]
+    order = np.argsort(parents, kind="stable")
+    return _finer(tables, np.sort(cells[order], axis=1), parents[order], edges)
+
+
+def _finer(tables: Tables, cells: np.ndarray, parents: np.ndarray, split_edges: np.ndarray) -> Tables:
+    """The mesh of these cells, whose new nodes halve `split_edges` or lie on the geometry beside them."""
     points = np.vstack([tables.points, tables.points[split_edges].mean(axis=1)])
     old = np.arange(len(tables.points))
     ends = np.vstack([np.column_stack([old, old]), split_edges])
-
-    labels = tables.labels
-    groups = _inherited([*labels.groups, *labels.patches], cells, parents, ends)
-    labels = replace(
-        labels,
-        groups=tuple(groups[: len(labels.groups)]),
-        patches=tuple(groups[len(labels.groups) :]),
-        refinements=labels.refinements + 1,
-    )
-    if not labels.is_box and all(patch.name.startswith(("Point", "Discrete")) for patch in labels.patches):
+    labels = tables.labels.with_parts(_inherited(tables.labels.parts, cells, parents, ends))
+    labels = replace(labels, refinements=labels.refinements + 1)
+    if labels.keeps_halved:
         labels = replace(labels, halved=np.vstack([labels.halved, split_edges]))
     return onto_geometry(Tables(points, cells, labels), first_new=len(old))
 

@@ -1,6 +1,7 @@
 """A whole mesh as plain arrays on one rank, and the row operations that work on such arrays."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from pathlib import Path
 
@@ -21,6 +22,24 @@ class Seam:
 
 
 @dataclass(frozen=True)
+class Placement:
+    """Where a body stands, and the geometry that its patches refer to."""
+
+    name: str
+    origin: tuple[float, ...]
+    geo: Path | None  # a .geo or a CAD file
+    height: float  # the z of a plane .geo
+
+    def to_geometry(self, points: np.ndarray) -> np.ndarray:
+        """(n, 3): points of the mesh, (n, dim), in the coordinates of the geometry."""
+        return np.pad(points - self.origin, [(0, 0), (0, 3 - len(self.origin))], constant_values=self.height)
+
+    def from_geometry(self, points: np.ndarray) -> np.ndarray:
+        """(..., dim): points of the geometry, (..., 3), in the coordinates of the mesh."""
+        return points[..., : len(self.origin)] + self.origin
+
+
+@dataclass(frozen=True)
 class Labels:
     """What every rank knows about a mesh besides its cells."""
 
@@ -35,7 +54,11 @@ class Labels:
     # The points, curves and surfaces of the .geo: Gmsh's tag as the number and its type as the name.
     patches: tuple[Group, ...] = ()
     # (n, 2) the edges whose middles are the last n nodes, kept where no geometry gives the normals.
+    # The copy that a cut makes of a node has that node at both ends.
     halved: np.ndarray = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    bodies: tuple[Placement, ...] = ()  # of several named bodies, which have no common `geo` or `height`
+    cut_sides: tuple[Group, ...] = ()  # of a mesh that was cut open: the `on` sides, and the others
+    pieces: int = 1  # the unconnected pieces, if a file had more than one
     # A saved mesh has neither of these: its run has kept the warnings.
     seam: Seam | None = None
     warnings: tuple[str, ...] = ()
@@ -45,9 +68,48 @@ class Labels:
         """Whether the whole mesh is one rectangle or box, given by its size and its cells."""
         return any(group.plane for group in self.groups)
 
+    @property
+    def keeps_halved(self) -> bool:
+        """Whether some body has no geometry, so that its normals need to know where new nodes came from."""
+        drawn = {patch.body for patch in self.patches if not patch.name.startswith(("Point", "Discrete"))}
+        names = {body.name for body in self.bodies} or {""}
+        return not self.is_box and not names <= drawn
+
+    @property
+    def parts(self) -> list[Group]:
+        """All that lists nodes or cells, and so must follow when the mesh changes."""
+        return [*self.groups, *self.patches, *self.cut_sides]
+
+    def with_parts(self, parts: Sequence[Group]) -> "Labels":
+        """These labels with other `parts`, in the same order."""
+        first_patch = len(self.groups)
+        first_side = first_patch + len(self.patches)
+        return replace(
+            self,
+            groups=tuple(parts[:first_patch]),
+            patches=tuple(parts[first_patch:first_side]),
+            cut_sides=tuple(parts[first_side:]),
+        )
+
+    def placements(self, dim: int) -> tuple[Placement, ...]:
+        """One for each body. A mesh from one source is a body with no name, at the origin."""
+        return self.bodies or (Placement("", (0.0,) * dim, self.geo, self.height),)
+
+    def pieces_note(self) -> str:
+        """The note for a file that has unconnected pieces."""
+        return (
+            f"the mesh was read as {self.pieces} unconnected pieces, which touch only where `against` pairs "
+            "their sides. To join them, use Coherence or BooleanFragments in Gmsh"
+        )
+
     def all_notes(self) -> list[str]:
         """The notes from reading the mesh, and those on its present state."""
-        return [*self.notes, HELD_BACK] if self.held_back else list(self.notes)
+        notes = list(self.notes)
+        if self.pieces > 1:
+            notes.append(self.pieces_note())
+        if self.held_back:
+            notes.append(HELD_BACK)
+        return notes
 
 
 @dataclass(frozen=True)
@@ -94,3 +156,12 @@ def find_rows(rows: np.ndarray, table: np.ndarray) -> np.ndarray:
     index = np.full(len(numbers), -1)
     index[numbers[: len(table)]] = np.arange(len(table))
     return index[numbers[len(table) :]]
+
+
+def components(count: int, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """A number for each of `count` things, the same for those that the pairs connect."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = csr_array((np.ones(len(left)), (left, right)), shape=(count, count))
+    return connected_components(links, directed=False)[1]

@@ -43,11 +43,6 @@ def join_pieces(
     cell_numbers = np.argsort(np.argsort(first))[distinct]
     points = points[used]
     seam = find_seam(points, cells, checked_boundary(points, cells), rounding)
-    if (bodies := _count_bodies(cells)) > 1:
-        notes.append(
-            f"the mesh has {bodies} unconnected pieces, which pass through each other freely. "
-            "To join them, use Coherence or BooleanFragments in Gmsh"
-        )
 
     groups = defaultdict(list)
     patches = []
@@ -63,7 +58,14 @@ def join_pieces(
             groups[piece.dim, *tag].append(members)
     in_order = sorted(groups, key=lambda key: (key[0], key[1] or 0, key[2]))
     merged = [Group(*key, np.unique(np.concatenate(groups[key]), axis=0)) for key in in_order]
-    labels = Labels(tuple(merged), tuple(notes), rounding, patches=tuple(patches), seam=seam)
+    labels = Labels(
+        tuple(merged),
+        tuple(notes),
+        rounding,
+        patches=tuple(patches),
+        seam=seam,
+        pieces=_count_unconnected(cells),
+    )
     return Tables(points, cells, labels)
 
 
@@ -112,7 +114,7 @@ def _check_plane(points: np.ndarray, dim: int, rounding: float) -> list[str]:
     return [f"the mesh lies in the plane z = {height:g}, taken as z = 0"] if abs(height) > allowed else []
 
 
-def _count_bodies(cells: np.ndarray) -> int:
+def _count_unconnected(cells: np.ndarray) -> int:
     """The number of pieces that share no node, by merging trees of nodes until none touch."""
     root = np.arange(cells.max() + 1)
     while np.ptp(roots := root[cells], axis=1).any():

@@ -89,5 +89,5 @@ def test_nothing_depends_on_the_number_of_ranks():
         python(Path(__file__).parents[1] / "helpers" / "mesh_survey.py", ranks=n, seconds=200) for n in (1, 3)
     )
     assert (one.returncode, three.returncode) == (0, 0), one.stderr + three.stderr
-    assert len(one.stdout.splitlines()) == 8
+    assert len(one.stdout.splitlines()) == 9
     assert one.stdout == three.stdout

@@ -4,41 +4,40 @@ from dataclasses import replace
 
 import numpy as np
 
-from vhi.mesh.gmsh_files import nearest_points
+from vhi.mesh.readers.gmsh_files import nearest_points
 from vhi.mesh.tables import Tables, signed_sizes
 
 STRAIGHT = ("Point", "Line", "Plane", "Discrete")
 LEAST_SIZE_KEPT = 0.2  # the share of its size that a cell keeps when its nodes move
 PUSHES = 60
-HELD_BACK = "some new nodes stop short of a curved side, where cells would invert. Start from a smaller h"
 
 
 def onto_geometry(tables: Tables, first_new: int) -> Tables:
     """Project the nodes from `first_new` on, each onto the patch of lowest dimension that it belongs to."""
-    points, labels = tables.points, tables.labels
-    if HELD_BACK in labels.notes:  # finer cells may have room for the nodes that stopped short
+    points = tables.points
+    labels = tables.labels
+    if labels.held_back:  # finer cells may have room for the nodes that stopped short
         first_new = 0
     free = np.ones(len(points), bool)
-    patches, moved = [], []
+    moved = {}  # the nodes to project onto each curved patch
     for patch in sorted(labels.patches, key=lambda patch: patch.dim):
         nodes = np.unique(patch.members)
         new = nodes[free[nodes] & (nodes >= first_new)]
         free[nodes] = False
         if len(new) and not patch.name.startswith(STRAIGHT):
-            patches.append(patch)
-            moved.append(new)
-    if not patches or labels.geo is None:
+            moved[patch] = new
+    if not moved:
         return tables
 
-    dim, nodes = points.shape[1], np.concatenate(moved)
-    in_space = np.pad(points, [(0, 0), (0, 3 - dim)], constant_values=labels.height)
-    nearest = np.vstack(nearest_points(labels.geo, patches, [in_space[new] for new in moved]))
     shifts = np.zeros_like(points)
-    shifts[nodes] = nearest[:, :dim] - points[nodes]
-    notes = tuple(note for note in labels.notes if note != HELD_BACK)
-    if not _make_room(points, tables.cells, shifts, free):
-        notes += (HELD_BACK,)
-    return Tables(points + shifts, tables.cells, replace(labels, notes=notes))
+    for body in labels.placements(points.shape[1]):
+        patches = [patch for patch in moved if patch.body == body.name]
+        if patches and body.geo is not None:
+            nearest = nearest_points(body.geo, patches, [body.to_geometry(points[moved[p]]) for p in patches])
+            nodes = np.concatenate([moved[patch] for patch in patches])
+            shifts[nodes] = body.from_geometry(np.vstack(nearest)) - points[nodes]
+    held_back = not _make_room(points, tables.cells, shifts, free)
+    return Tables(points + shifts, tables.cells, replace(labels, held_back=held_back))
 
 
 def _make_room(points: np.ndarray, cells: np.ndarray, shifts: np.ndarray, free: np.ndarray) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from vhi.mesh.quadrics import Quadrics, fit_quadrics
 from vhi.mesh.skin import CORNER, Skin, VertexNormals, unit
-from vhi.mesh.tables import set_numbers
+from vhi.mesh.tables import components, set_numbers
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -25,20 +25,21 @@ def reconstruct(skin: Skin, wanted: np.ndarray, patch: np.ndarray | None = None)
 
     `patch` numbers the smooth patch of each facet, and is -1 where that is not known.
     """
-    found, dim = VertexNormals.of_flat(skin.normal), skin.nodes.shape[1]
+    found = VertexNormals.of_flat(skin.normal)
+    dim = skin.nodes.shape[1]
     joints = _smooth_joints(skin, np.full(len(wanted), -1) if patch is None else patch)
     left, right = joints[:, :, 0].T // dim
     bent = np.linalg.norm(skin.normal[left] - skin.normal[right], axis=1) > skin.noise[left]
     if not np.isin(skin.nodes.ravel()[joints[bent]], skin.nodes[wanted]).any():
         return found
 
-    fan = _components(skin.nodes.size, joints[:, 0].ravel(), joints[:, 1].ravel())
+    fan = components(skin.nodes.size, joints[:, 0].ravel(), joints[:, 1].ravel())
     joints_in_fan = np.bincount(fan[joints[:, 0].ravel()], minlength=fan.max() + 1)
     closed = 2 * joints_in_fan == np.bincount(fan) * (dim - 1)
     level = ~np.isin(np.arange(len(closed)), fan[joints[bent]])
     fan = fan.reshape(-1, dim)
     # A strip of a cylinder is plane too. A flat side has a level fan inside it, or a facet among level fans.
-    plane = _components(len(fan), left[~bent], right[~bent])
+    plane = components(len(fan), left[~bent], right[~bent])
     found.flat[:] = np.isin(plane, plane[(level & closed)[fan].any(axis=1) | level[fan].all(axis=1)])
     if (wanted & ~found.flat).any():
         _fit_curved(skin, fan, wanted, found)
@@ -52,7 +53,8 @@ def reconstruct_refined(skin: Skin, wanted: np.ndarray, halved: np.ndarray, node
     Those lie on the first mesh's facets and tell nothing of the surface. So its normals are interpolated,
     which keeps them exact on circles, spheres and cylinders.
     """
-    dim, old = skin.nodes.shape[1], np.arange(nodes - len(halved))
+    dim = skin.nodes.shape[1]
+    old = np.arange(nodes - len(halved))
     parents = np.r_[np.c_[old, old], halved]
     to_parents = _incidence(parents, nodes) / 2
     weights = _incidence(skin.nodes.reshape(-1, 1), nodes)
@@ -63,6 +65,9 @@ def reconstruct_refined(skin: Skin, wanted: np.ndarray, halved: np.ndarray, node
     _, first, ancestor = np.unique(set_numbers(ancestors), return_index=True, return_inverse=True)
     points = np.zeros((nodes, dim))
     points[skin.nodes] = skin.points
+    # A cut may have left this skin with the copy of a node and not the node itself.
+    copies = skin.nodes[parents[skin.nodes, 0] == parents[skin.nodes, 1]]
+    points[parents[copies, 0]] = points[copies]
     coarse = Skin(ancestors[first], points[ancestors[first]], skin.normal[first], skin.rounding)
     found = reconstruct(coarse, np.isin(np.arange(len(first)), ancestor[wanted]))[ancestor]
     rows = np.repeat(np.arange(skin.nodes.size), dim)
@@ -86,7 +91,8 @@ def _smooth_joints(skin: Skin, patch: np.ndarray) -> np.ndarray:
 
 def _fit_curved(skin: Skin, fan: np.ndarray, wanted: np.ndarray, found: VertexNormals) -> None:
     """Fill in the wanted facets that are not flat, from quadrics through the curved facets around them."""
-    dim, curved = fan.shape[1], ~found.flat
+    dim = fan.shape[1]
+    curved = ~found.flat
     position, guess = np.zeros((2, fan.max() + 1, dim))
     position[fan] = skin.points
     np.add.at(guess, fan[curved], (skin.normal / skin.size[:, None])[curved, None])
@@ -107,7 +113,8 @@ def _fit_curved(skin: Skin, fan: np.ndarray, wanted: np.ndarray, found: VertexNo
     # No quadric fits at the tip of a cone, say.
     rough = unit(guess[fan[facets]])
     wild = (error > CORNER / 2) & (np.vecdot(normal, rough) < np.cos(CORNER / 2))
-    found.normal[facets], found.error[facets] = np.where(wild[..., None], rough, normal), error
+    found.normal[facets] = np.where(wild[..., None], rough, normal)
+    found.error[facets] = error
 
 
 def _stencils(facets: np.ndarray, needed: np.ndarray, fans: int) -> tuple[np.ndarray, "csr_array"]:
@@ -148,12 +155,3 @@ def _incidence(rows: np.ndarray, columns: int) -> "csr_array":
 
     entries = np.repeat(np.arange(len(rows)), rows.shape[1]), rows.ravel()
     return csr_array((np.ones(rows.size), entries), shape=(len(rows), columns))
-
-
-def _components(count: int, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """A number for each of `count` things, the same for those that the pairs connect."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = csr_array((np.ones(len(left)), (left, right)), shape=(count, count))
-    return connected_components(links, directed=False)[1]

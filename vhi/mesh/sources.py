@@ -1,9 +1,12 @@
-"""Where a mesh comes from."""
+"""Where a mesh comes from. Each source is refined `refine` times, then cut open along the groups `split`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from dolfinx.mesh import Mesh, MeshTags
 
 
 @dataclass(frozen=True)
@@ -14,25 +17,46 @@ class Box:
     cells: Sequence[int]
     diagonal: str = "right"
     refine: int = 0
+    split: Sequence[str | int] = ()
 
 
 @dataclass(frozen=True)
 class MeshFile:
-    """A .geo, .msh or .xdmf file; `h` is the element size for a .geo."""
+    """A file with a mesh or a geometry; `h` is the element size for a geometry."""
 
     path: Path
     h: float | None = None
     refine: int = 0
+    split: Sequence[str | int] = ()
 
 
 @dataclass(frozen=True)
 class UserMesh:
     """A DOLFINx mesh with any number of MeshTags; `names` gives names to tag values."""
 
-    mesh: Any
-    tags: Sequence[Any] = ()
+    mesh: "Mesh"
+    tags: Sequence["MeshTags"] = ()
     names: Mapping[str, int] = field(default_factory=dict)
     refine: int = 0
+    split: Sequence[str | int] = ()
 
 
-type MeshSource = Box | MeshFile | UserMesh
+@dataclass(frozen=True)
+class Body:
+    """One of several bodies: a mesh with its own `refine`, moved by `origin`."""
+
+    name: str
+    mesh: Box | MeshFile
+    origin: Sequence[float] | None = None
+
+
+@dataclass(frozen=True)
+class Bodies:
+    """Bodies that share no node. `refine` adds to each body's own, and `split` has names NAME.GROUP."""
+
+    bodies: Sequence[Body]
+    refine: int = 0
+    split: Sequence[str | int] = ()
+
+
+type MeshSource = Box | MeshFile | UserMesh | Bodies

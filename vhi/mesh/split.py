@@ -1,187 +1,177 @@
-"""Splitting quadrilaterals, pyramids, prisms and hexahedra into simplices that conform.
+"""Cutting a mesh open along groups of inner facets.
 
-In 3D each quadrilateral face is cut through its lowest-numbered node, so the cells on its two sides agree.
-A cell is then the cone from its lowest-numbered node over the triangles that do not have that node.
-A distorted cell gets a node at its centre for an apex, and if that is not enough, one on each face too.
+The cut divides the cells round a node into sectors, and each sector gets its own copy of the node.
+At a crack's front the cells still form one sector, so the front stays joined.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from vhi.core.errors import InputError
-from vhi.mesh.shapes import SIDES, Piece, sides_of
-from vhi.mesh.tables import edge_lengths, faces, find_rows, position, set_numbers, signed_sizes
+from vhi.core.errors import Fault, InputError
+from vhi.mesh.groups import Group, find_groups
+from vhi.mesh.sheets import on_side_normals
+from vhi.mesh.subdivide import bisect
+from vhi.mesh.tables import Tables, components, edge_lengths, faces, find_rows, set_numbers
 
-PLURALS = {
-    "quadrilateral": "quadrilaterals",
-    "pyramid": "pyramids",
-    "prism": "prisms",
-    "hexahedron": "hexahedra",
-}
-HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])  # of a quadrilateral, for each diagonal
-# A cell whose smallest tetrahedron has less than this share of their mean volume tries a node at its centre.
-POOR_SHARE = 0.1
-NO_SHARE = 1e-6  # below this it is flat, to the digits of most files
+KEY = "mesh.split"
 
 
-@dataclass(frozen=True)
-class Cuts:
-    """The faces that are not cut through their lowest-numbered node."""
-
-    edges: np.ndarray  # (n, 2): diagonals that are edges already
-    centred: np.ndarray  # (n, 4): faces that are cut in four, round the nodes from `first_centre` on
-    first_centre: int
-
-    def triangles(self, quadrilaterals: np.ndarray) -> np.ndarray:
-        """Those of each face, of shape (n, 2 or 4, 3). Any that repeat a node only fill the array."""
-        diagonal = quadrilaterals.argmin(axis=1) % 2
-        for start in (0, 1) if len(self.edges) else ():
-            diagonal[find_rows(quadrilaterals[:, start::2], self.edges) >= 0] = start
-        halves = quadrilaterals[np.arange(len(diagonal))[:, None, None], HALVES[diagonal]]
-        if not len(self.centred):
-            return halves
-        face = find_rows(quadrilaterals, self.centred)
-        centres = np.repeat(self.first_centre + face[:, None], 4, axis=1)
-        quarters = np.stack([quadrilaterals, np.roll(quadrilaterals, -1, axis=1), centres], axis=2)
-        return np.where(face[:, None, None] >= 0, quarters, np.pad(halves, [(0, 0), (0, 2), (0, 0)]))
-
-    def centring(self, quadrilaterals: np.ndarray) -> "Cuts":
-        """With a centre on each of these faces that is free to have one."""
-        free = ~_repeats_a_node(quadrilaterals)
-        for start in (0, 1):
-            free &= find_rows(quadrilaterals[:, start::2], self.edges) < 0
-        listed = np.vstack([self.centred, quadrilaterals[free]])
-        return replace(self, centred=listed[np.unique(set_numbers(listed), return_index=True)[1]])
-
-
-def into_simplices(points: np.ndarray, pieces: Sequence[Piece]) -> tuple[np.ndarray, list[Piece]]:
-    """The points, with any new ones last, and the same pieces made of simplices. Points are (nodes, dim)."""
-    if points.shape[1] == 2:
-        return points, [_split_in_plane(points, p) if p.shape == "quadrilateral" else p for p in pieces]
-    edges = _edges_across_quadrilaterals([piece for piece in pieces if piece.dim == 3])
-    cuts = Cuts(edges, np.empty((0, 4), np.int64), len(points))
+def cut_open(tables: Tables, names: Sequence[str | int]) -> Tables:
+    """The mesh cut open along these groups. Nodes keep their numbers, and their copies follow."""
+    if not names:
+        return tables
+    notes = [note for name in names for note in _check(tables, name)]
+    nodes_before = len(tables.points)
+    # This ends within three rounds: a node on an inner edge of the cut always gets a copy.
     while True:
-        more_points, simplices, twisted = _split_in_space(points, pieces, cuts)
-        if not twisted:
-            return more_points, simplices
-        finer = cuts.centring(sides_of(twisted, 4))
-        if len(finer.centred) == len(cuts.centred):
-            raise InputError(
-                f"the {twisted[0].shape} near {position(points, twisted[0].nodes[0])} has zero size, or is "
-                "too twisted to be split. Check the order of its nodes, or mesh more finely there."
-            )
-        cuts = finer
+        sheets = [_inner(tables.cells, _facets_of(tables, name)) for name in names]
+        cut = np.unique(np.vstack(sheets), axis=0)
+        cells, original = _copy_nodes(tables.cells, cut)
+        glued = _glued_edges(tables.points, cells, original, cut)
+        if not len(glued):
+            break
+        tables = bisect(tables, glued)
+    if added := len(tables.points) - nodes_before:
+        notes.append(f"{KEY} halved edges that run from front to front ({added}), so that the crack can open")
+
+    labels = tables.labels.with_parts(_copied(tables.labels.parts, cells, original))
+    halved = labels.halved
+    if labels.keeps_halved:
+        copied = original[len(tables.points) :]
+        halved = np.vstack([halved, np.column_stack([copied, copied])])
+    sides = _sides(tables.points, cells, original, dict(zip(names, sheets, strict=True)))
+    labels = replace(labels, halved=halved, cut_sides=sides, notes=(*labels.notes, *notes))
+    return Tables(tables.points[original], cells, labels)
 
 
-def _split_in_space(
-    points: np.ndarray, pieces: Sequence[Piece], cuts: Cuts
-) -> tuple[np.ndarray, list[Piece], list[Piece]]:
-    """The points, the pieces as simplices, and the cells that these cuts leave with one inside out."""
-    points = np.vstack([points, points[cuts.centred].mean(axis=1)])
-    result, twisted = list(pieces), []
-    for shape in ("pyramid", "prism", "hexahedron"):
-        places = [i for i, piece in enumerate(pieces) if piece.shape == shape]
-        if not places:
-            continue
-        listed = np.vstack([pieces[i].corners for i in places])
-        _, first, cell_of_row = np.unique(set_numbers(listed), return_index=True, return_inverse=True)
-        points, cones, shares = _cones(points, shape, listed[first], cuts)
-        if (shares < NO_SHARE).any():
-            twisted.append(Piece(shape, listed[first][shares < NO_SHARE]))
-        ends = np.cumsum([len(pieces[i].nodes) for i in places])
-        for i, cells in zip(places, np.split(cell_of_row, ends[:-1]), strict=True):
-            result[i] = replace(pieces[i], shape="tetrahedron", nodes=_proper(cones[cells].reshape(-1, 4)))
-    for i, piece in enumerate(pieces):
-        if piece.shape == "quadrilateral":
-            triangles = cuts.triangles(piece.corners).reshape(-1, 3)
-            result[i] = replace(piece, shape="triangle", nodes=_proper(triangles))
-    return points, result, twisted
+def _facets_of(tables: Tables, name: str | int) -> np.ndarray:
+    """(n, dim): the facets that a name selects, each with its nodes ascending. A side of a box has none."""
+    dim = tables.points.shape[1]
+    groups = find_groups(tables.labels.groups, name, dim - 1, KEY)
+    return np.unique(np.sort(np.vstack([g.members.reshape(-1, dim) for g in groups]), axis=1), axis=0)
 
 
-def split_note(body: Sequence[Piece]) -> list[str]:
-    """A note that counts the cells that are no simplices, if there are any."""
-    counts = {
-        shape: int(set_numbers(np.vstack(rows)).max()) + 1
-        for shape in reversed(PLURALS)
-        if (rows := [piece.corners for piece in body if piece.shape == shape])
-    }
-    if not counts:
-        return []
-    listed = " and ".join(f"{n} {PLURALS[shape] if n > 1 else shape}" for shape, n in counts.items())
-    verb = "were" if sum(counts.values()) > 1 else "was"
-    simplices = "triangles" if body[0].dim == 2 else "tetrahedra"
-    return [f"{listed.replace(' and', ',', max(len(counts) - 2, 0))} {verb} split into {simplices}"]
+def _check(tables: Tables, name: str | int) -> list[str]:
+    """Refuse a group that cannot be cut. Returns a note if only a part of it can."""
+    facets = _facets_of(tables, name)
+    cells_at = _cells_at(tables.cells, facets)
+    if not tables.labels.is_box and not (len(facets) and cells_at.all()):
+        problem = (
+            f"the group {name!r} cannot be split: the cells do not follow it. "
+            "In Gmsh, embed it (Curve In Surface, Surface In Volume), or use BooleanFragments."
+        )
+        raise InputError(Fault(KEY, problem))
+    if not (cells_at == 2).any():
+        problem = (
+            f"the group {name!r} cannot be split: it lies on the boundary, not inside the body. "
+            "Remove it from the list; sides that are apart already need only `against`."
+        )
+        raise InputError(Fault(KEY, problem))
+    if outer := np.count_nonzero(cells_at == 1):
+        return [f"{KEY} leaves the facets of {name!r} that lie on the boundary ({outer}) as they are"]
+    return []
 
 
-def _repeats_a_node(rows: np.ndarray) -> np.ndarray:
-    return (np.diff(np.sort(rows, axis=-1), axis=-1) == 0).any(axis=-1)
+def _faces_near(cells: np.ndarray, nodes: np.ndarray, dim: int) -> np.ndarray:
+    """(n, dim + 1): the faces of the cells that have one of `nodes`, once for each such cell."""
+    return faces(cells[np.isin(cells, nodes).any(axis=1)], dim).reshape(-1, dim + 1)
 
 
-def _proper(simplices: np.ndarray) -> np.ndarray:
-    return simplices[~_repeats_a_node(simplices)]
+def _cells_at(cells: np.ndarray, facets: np.ndarray) -> np.ndarray:
+    """How many cells have each of these distinct facets."""
+    found = find_rows(_faces_near(cells, facets, facets.shape[1] - 1), facets)
+    return np.bincount(found[found >= 0], minlength=len(facets))
 
 
-def _split_in_plane(points: np.ndarray, piece: Piece) -> Piece:
-    corners = piece.corners
-    splits = corners[:, HALVES]  # (cells, diagonal, half, 3)
-    areas = signed_sizes(points, splits.reshape(-1, 3)).reshape(-1, 2, 2)
-    valid = areas[..., 0] * areas[..., 1] > 1e-9 * areas.sum(axis=2) ** 2
-    valid[(corners == np.roll(corners, 1, axis=1)).sum(axis=1) == 1] = True  # collapsed into a triangle
-    diagonals = edge_lengths(points, corners[:, [[0, 2], [1, 3]]])
-    # Take the shorter diagonal, unless it lies outside the quadrilateral.
-    second = ~valid[:, 0] | valid[:, 1] & (diagonals[:, 1] < 0.999 * diagonals[:, 0])
-    if not valid.any(axis=1).all():
-        where = position(points, corners[~valid.any(axis=1)][0])
-        raise InputError(f"the quadrilateral near {where} has zero size or is twisted. Mesh with triangles.")
-    triangles = np.where(second[:, None, None], splits[:, 1], splits[:, 0])
-    return replace(piece, shape="triangle", nodes=_proper(triangles.reshape(-1, 3)))
+def _inner(cells: np.ndarray, facets: np.ndarray) -> np.ndarray:
+    return facets[_cells_at(cells, facets) == 2]
 
 
-def _edges_across_quadrilaterals(solids: Sequence[Piece]) -> np.ndarray:
-    """The diagonals that are edges already, as where two tetrahedra stand on a hexahedron. Shape (n, 2)."""
-    diagonals = sides_of(solids, 4)[:, [[0, 2], [1, 3]]].reshape(-1, 2)
-    if not len(diagonals):
-        return diagonals
-    edges = faces(sides_of(solids, 3), 1).reshape(-1, 2)
-    return diagonals[find_rows(diagonals, edges) >= 0] if len(edges) else edges
+def _copy_nodes(cells: np.ndarray, cut: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells with a node for each sector, and the original of every node."""
+    dim = cut.shape[1]
+    near = np.flatnonzero(np.isin(cells, cut).any(axis=1))
+    corners = np.sort(cells[near], axis=1).ravel()
+
+    # Two cells with a facet that is not cut keep sharing its nodes. A place is an index into `corners`.
+    places = faces(np.arange(len(corners)).reshape(-1, dim + 1), dim - 1).reshape(-1, dim)
+    places = places[find_rows(corners[places], cut) < 0]
+    numbers = set_numbers(corners[places])
+    order = np.argsort(numbers, kind="stable")
+    shared = places[order[np.bincount(numbers)[numbers[order]] == 2]].reshape(-1, 2, dim)
+    sector = components(len(corners), shared[:, 0].ravel(), shared[:, 1].ravel())
+
+    # The first sector at each node keeps the node's number.
+    on_cut = np.isin(corners, cut)
+    sectors, which = np.unique(np.column_stack([corners, sector])[on_cut], axis=0, return_inverse=True)
+    node = sectors[:, 0]
+    is_copy = np.diff(node, prepend=-1) == 0
+    count = cells.max() + 1
+    corners[on_cut] = np.where(is_copy, count + np.cumsum(is_copy) - 1, node)[which]
+    opened = cells.copy()
+    opened[near] = corners.reshape(-1, dim + 1)
+    return opened, np.r_[np.arange(count), node[is_copy]]
 
 
-def _cones(points: np.ndarray, shape: str, cells: np.ndarray, cuts: Cuts) -> tuple[np.ndarray, ...]:
-    """The points, a tetrahedron on each triangle of each cell, (cells, triangles, 4), and the least shares.
-
-    Those that repeat a node are empty: their triangle has the apex, or lies on a collapsed face.
-    """
-    apex = cells.min(axis=1)
-    blocked = np.zeros(len(cells), bool)  # a face at the apex is not cut through it
-    by_side = []
-    for side in SIDES[shape]:
-        face = cells[:, side]
-        triangles = cuts.triangles(face) if len(side) == 4 else face[:, None]
-        misses_apex = (triangles != apex[:, None, None]).all(axis=2) & ~_repeats_a_node(triangles)
-        blocked |= (face == apex[:, None]).any(axis=1) & misses_apex.any(axis=1)
-        by_side.append(triangles)
-    cones = np.pad(np.concatenate(by_side, axis=1), [(0, 0), (0, 0), (0, 1)])
-    cones[..., 3] = apex[:, None]
-    shares = np.where(blocked, -np.inf, _least_share(points, cones))
-
-    # A distorted cell may be seen whole only from its centre.
-    poor = np.flatnonzero(shares < POOR_SHARE)
-    centres, centred = points[cells[poor]].mean(axis=1), cones[poor]
-    centred[..., 3] = len(points) + np.arange(len(poor))[:, None]
-    centred_shares = _least_share(np.vstack([points, centres]), centred)
-    better = centred_shares > shares[poor]
-    cones[poor[better]] = centred[better]
-    shares[poor[better]] = centred_shares[better]
-    return np.vstack([points, centres]), cones, shares
+def _glued_edges(points: np.ndarray, cells: np.ndarray, original: np.ndarray, cut: np.ndarray) -> np.ndarray:
+    """(n, 2): edges that need a node in the middle, since both sides of the cut still share their ends."""
+    dim = cut.shape[1]
+    facets = _faces_near(cells, np.flatnonzero(np.isin(original, cut)), dim - 1)
+    numbers = set_numbers(facets)
+    is_shared = np.bincount(numbers)[numbers] == 2
+    is_cut = find_rows(original[facets], cut) >= 0
+    if dim == 3:
+        # An edge of an open surface has two exterior facets. One that holds two sides together has more.
+        exterior = is_cut | ~is_shared
+        edges = faces(facets[exterior], 1).reshape(-1, 2)
+        numbers = set_numbers(edges)
+        crowded = (np.bincount(numbers)[numbers] > 2) & np.repeat(is_cut[exterior], 3)
+        if crowded.any():
+            return np.unique(np.sort(original[edges[crowded]], axis=1), axis=0)
+    edges = np.sort(faces(original[facets[is_cut & is_shared]], 1), axis=2)
+    return np.unique(edges[np.arange(len(edges)), edge_lengths(points, edges).argmax(axis=1)], axis=0)
 
 
-def _least_share(points: np.ndarray, cones: np.ndarray) -> np.ndarray:
-    """For each cell, its smallest tetrahedron over their mean. It is negative if one is inside out."""
-    proper = ~_repeats_a_node(cones)
-    volumes = np.zeros(proper.shape)
-    volumes[proper] = signed_sizes(points, cones[proper])
-    totals = volumes.sum(axis=1, keepdims=True)
-    shares = np.divide(volumes, totals, out=np.zeros_like(volumes), where=totals != 0)
-    return shares.min(axis=1, where=proper, initial=1) * proper.sum(axis=1)
+def _copied(groups: Sequence[Group], cells: np.ndarray, original: np.ndarray) -> list[Group]:
+    """The groups on the open mesh: a point, an edge or a facet gives way to all its copies."""
+    has_copy = np.bincount(original) > 1
+    doubled = np.flatnonzero(has_copy[original])
+    near = [
+        np.unique(np.sort(_faces_near(cells, doubled, d), axis=1), axis=0) for d in range(cells.shape[1] - 1)
+    ]
+    result = []
+    for group in groups:
+        if group.members.ndim == 2 and (touched := has_copy[group.members].any(axis=1)).any():
+            copies = near[group.dim][find_rows(original[near[group.dim]], group.members[touched]) >= 0]
+            group = replace(group, members=np.vstack([group.members[~touched], copies]))
+        result.append(group)
+    return result
+
+
+def _sides(
+    points: np.ndarray, cells: np.ndarray, original: np.ndarray, sheets: dict[str | int, np.ndarray]
+) -> tuple[Group, Group]:
+    """The facets of the `on` sides, and those of the others. Where groups overlap, the first decides."""
+    dim = points.shape[1]
+    normals = []
+    for name, facets in sheets.items():
+        normal = on_side_normals(points, facets)
+        if normal is None:
+            problem = f"the group {name!r} cannot be split: it has only one side. Divide it into two groups."
+            raise InputError(Fault(KEY, problem))
+        normals.append(normal)
+    cut, first = np.unique(np.vstack(list(sheets.values())), axis=0, return_index=True)
+
+    near = cells[np.isin(original[cells], cut).sum(axis=1) >= dim]
+    facets = faces(near, dim - 1).reshape(-1, dim)
+    outwards = points[original[facets[:, 0]]] - np.repeat(
+        points[original[near]].mean(axis=1), dim + 1, axis=0
+    )
+    row = find_rows(original[facets], cut)
+    is_on = np.vecdot(outwards, np.vstack(normals)[first][row]) > 0
+    return (
+        Group(dim - 1, None, "on", facets[(row >= 0) & is_on]),
+        Group(dim - 1, None, "other", facets[(row >= 0) & ~is_on]),
+    )

@@ -14,7 +14,7 @@ from vhi.core.values import Json
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.saved import Saved
 from vhi.mesh.domain import Domain
-from vhi.mesh.refine import mesh_arrays
+from vhi.mesh.saved import mesh_arrays
 from vhi.mesh.sources import Box, MeshSource
 from vhi.problem.problem import Time
 from vhi.running.march import March

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from vhi.core.errors import InputError
-from vhi.mesh.pieces import join_pieces
 from vhi.mesh.readers.attributes import tagged
 from vhi.mesh.readers.opening import read_lines
-from vhi.mesh.shapes import SHAPES, Piece
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import SHAPES, Piece
 from vhi.mesh.tables import Tables
 
 SHAPE_NAMES = {
@@ -33,7 +33,8 @@ def read_medit(path: Path) -> Tables:
         raise InputError(
             "it does not start with MeshVersionFormatted, as a Medit mesh does. Export it again."
         )
-    points, width = np.empty((0, 3)), 3
+    points = np.empty((0, 3))
+    width = 3
     pieces: list[Piece] = []
     for keyword, numbers in SECTION.findall(text):
         name = re.sub(r"[pq]\d$", "", keyword)  # TrianglesP2 are of second order

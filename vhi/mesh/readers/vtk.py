@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vhi.core.errors import InputError
-from vhi.mesh.pieces import join_pieces
 from vhi.mesh.readers.attributes import named_where_numbers_clash, tagged
 from vhi.mesh.readers.opening import MARKS, read_lines
-from vhi.mesh.shapes import SHAPES, Piece, Tag
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import SHAPES, Piece, Tag
 from vhi.mesh.tables import Tables
 
 if TYPE_CHECKING:
@@ -125,7 +125,8 @@ def _is_marker(values: np.ndarray) -> bool:
 def _sets_in(array: str, values: np.ndarray) -> dict[int, str]:
     """The values of an array that stand for named sets, and their names."""
     # meshio writes sets as one array, named "first-second-...", with each member's set, or -1 for none.
-    names, low = array.split("-"), values.min()
+    names = array.split("-")
+    low = values.min()
     if len(names) == values.max() + 1 and (low == -1 or (low == 0 and len(names) > 1)):
         return dict(enumerate(names))
     return {1: array} if low >= 0 and values.max() == 1 else {}

@@ -7,10 +7,10 @@ import numpy as np
 
 from vhi.core.errors import InputError
 from vhi.mesh.groups import Group
-from vhi.mesh.node_sets import node_set_pieces
+from vhi.mesh.readers.node_sets import node_set_pieces
+from vhi.mesh.readers.shapes import SHAPES, Piece, Tag
+from vhi.mesh.readers.simplices import into_simplices, split_note
 from vhi.mesh.seams import find_seam
-from vhi.mesh.shapes import SHAPES, Piece, Tag
-from vhi.mesh.split import into_simplices, split_note
 from vhi.mesh.tables import Labels, Tables, set_numbers
 from vhi.mesh.validity import checked_boundary
 
@@ -39,19 +39,17 @@ def join_pieces(
     simplices = [node_number[piece.corners] for piece in pieces]
     listed = np.vstack([rows for rows in simplices if rows.shape[1] == dim + 1])
     _, first, distinct = np.unique(set_numbers(listed), return_index=True, return_inverse=True)
-    cells, cell_numbers = listed[np.sort(first)], np.argsort(np.argsort(first))[distinct]
+    cells = listed[np.sort(first)]
+    cell_numbers = np.argsort(np.argsort(first))[distinct]
     points = points[used]
     seam = find_seam(points, cells, checked_boundary(points, cells), rounding)
-    if (bodies := _count_bodies(cells)) > 1:
-        notes.append(
-            f"the mesh has {bodies} unconnected pieces, which pass through each other freely. "
-            "To join them, use Coherence or BooleanFragments in Gmsh"
-        )
 
-    groups, patches = defaultdict(list), []
+    groups = defaultdict(list)
+    patches = []
     for piece, rows in zip(pieces, simplices, strict=True):
         if piece.dim == dim:
-            members, cell_numbers = cell_numbers[: len(rows)], cell_numbers[len(rows) :]
+            members = cell_numbers[: len(rows)]
+            cell_numbers = cell_numbers[len(rows) :]
         else:
             members = np.sort(rows[(rows >= 0).all(axis=1)], axis=1)
             if piece.patch and len(members):
@@ -60,7 +58,14 @@ def join_pieces(
             groups[piece.dim, *tag].append(members)
     in_order = sorted(groups, key=lambda key: (key[0], key[1] or 0, key[2]))
     merged = [Group(*key, np.unique(np.concatenate(groups[key]), axis=0)) for key in in_order]
-    labels = Labels(tuple(merged), tuple(notes), rounding, patches=tuple(patches), seam=seam)
+    labels = Labels(
+        tuple(merged),
+        tuple(notes),
+        rounding,
+        patches=tuple(patches),
+        seam=seam,
+        pieces=_count_unconnected(cells),
+    )
     return Tables(points, cells, labels)
 
 
@@ -109,7 +114,7 @@ def _check_plane(points: np.ndarray, dim: int, rounding: float) -> list[str]:
     return [f"the mesh lies in the plane z = {height:g}, taken as z = 0"] if abs(height) > allowed else []
 
 
-def _count_bodies(cells: np.ndarray) -> int:
+def _count_unconnected(cells: np.ndarray) -> int:
     """The number of pieces that share no node, by merging trees of nodes until none touch."""
     root = np.arange(cells.max() + 1)
     while np.ptp(roots := root[cells], axis=1).any():

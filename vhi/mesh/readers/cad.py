@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from vhi.core.errors import InputError
-from vhi.mesh.pieces import join_pieces
-from vhi.mesh.shapes import Piece
-from vhi.mesh.step_names import face_names
+from vhi.mesh.readers.pieces import join_pieces
+from vhi.mesh.readers.shapes import Piece
+from vhi.mesh.readers.step_names import face_names
 from vhi.mesh.tables import Tables
 
 # For each format, its name and what the start of such a file has.
@@ -53,7 +53,8 @@ EndIf
 
 def cad_files(path: Path) -> dict[str, bytes]:
     """A copy of a CAD file, and the script "input.geo" that opens it."""
-    suffix, content = _suffix(path), path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+    suffix = _suffix(path)
+    content = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
     name, sign = SIGNS[suffix]
     if not re.search(sign, content[:4096]):
         raise InputError(f"it does not start as a {name} file does. Export it again, or correct its suffix.")

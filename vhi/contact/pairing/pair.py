@@ -1,0 +1,114 @@
+"""Pairing two sides of a distributed mesh."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from vhi.contact.directions import Direction
+from vhi.contact.pairing.boundary import Boundary, gather_boundary
+from vhi.contact.pairing.cover import cover
+from vhi.contact.pairing.gaps import true_points, vertex_gaps
+from vhi.contact.pairing.mortar import hats, integrate
+from vhi.contact.pairing.rows import Rows, Shares
+from vhi.contact.pairing.weights import vertex_weights
+from vhi.core.errors import Fault, InputError
+from vhi.core.parallel import collectively
+from vhi.mesh.domain import Domain
+
+NOT_FACING = (
+    "the two sides do not face each other anywhere: no normal of the `on` side meets the front of the other "
+    "side with nothing in between. Check the names of the sides, and where the bodies lie."
+)
+ALL_JOINED = (
+    "the two sides share every node where they face each other, so they cannot move apart. "
+    "Name two different sides, or give a crack more than one cell."
+)
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """The rows of this rank's nodes, and figures of the whole pair that are the same on every rank.
+
+    A node has no row if none of its facets is covered, or if it belongs to both sides.
+    """
+
+    shares: Shares
+    covered_area: float
+    part_area: float  # of the whole `on` side
+    part_diameter: float  # the diagonal of its bounding box
+    smallest_gap: float
+    largest_gap: float
+
+    def by_node(self) -> Rows:
+        """One row for each node, ascending. `shares.grouped` can keep the sides of a corner apart."""
+        return self.shares.grouped(self.shares.node)
+
+
+def pair(
+    domain: Domain,
+    on_facets: np.ndarray,
+    against_facets: np.ndarray,
+    key: str,
+    direction: Direction | None = None,
+) -> Pairing:
+    """Pair two sides, given by each rank's owned exterior facets. It is collective.
+
+    `direction` replaces the normals of the `on` side, and `key` names the pair in messages. Rank 0 works on
+    the whole boundary in canonical order, so the number of ranks does not show.
+    """
+    boundary = gather_boundary(domain, on_facets, against_facets, direction)
+    first_nodes = domain.comm.allgather(domain.scalars.dofmap.index_map.local_range[0])
+    with collectively(domain.comm):
+        pairings = boundary and _pairings(domain, boundary, [*first_nodes, domain.num_nodes], key)
+    return domain.comm.scatter(pairings)
+
+
+def _pairings(domain: Domain, boundary: Boundary, node_bounds: list[int], key: str) -> list[Pairing]:
+    """The pairing of each rank, which owns the nodes from its entry in `node_bounds` to the next."""
+    from scipy.sparse import csr_array  # a single body spares the time to load it
+
+    pieces = cover(boundary, domain.tolerance)
+    if not len(pieces):
+        raise InputError(Fault(key, NOT_FACING))
+    integrals = integrate(pieces, hats, hats, lambda facets, _: boundary.size[facets, None], degree=2)
+    joined = np.isin(boundary.nodes[integrals.facets], boundary.nodes[boundary.against])
+    if joined.all():
+        raise InputError(Fault(key, ALL_JOINED))
+    gaps = vertex_gaps(boundary, true_points(boundary, domain.labels.halved, domain.num_nodes), pieces)
+    canonical = vertex_weights(boundary, pieces, integrals, joined)
+    index_of_id = np.zeros(canonical.shape[1], np.int64)
+    index_of_id[boundary.node_ids] = boundary.nodes
+    weights = csr_array(
+        (canonical.data, index_of_id[canonical.indices], canonical.indptr), shape=(gaps.size, node_bounds[-1])
+    )
+
+    nodes = boundary.nodes[integrals.facets].ravel()
+    rows = np.flatnonzero(~joined)
+    rows = rows[np.argsort(nodes[rows], kind="stable")]
+
+    def shares(first_node: int, end: int) -> Shares:
+        own = rows[slice(*np.searchsorted(nodes[rows], [first_node, end]))]
+        place, vertex = np.unravel_index(own, joined.shape)
+        facet = integrals.facets[place]
+        return Shares(
+            node=(nodes[own] - first_node).astype(np.int32),
+            area=integrals.area[place, vertex],
+            gap=gaps[place, vertex],
+            weights=weights[own],
+            facet_ids=boundary.node_ids[facet],
+            facet_normal=boundary.normal[facet],
+            normal=boundary.vertex_ray[facet, vertex],
+        )
+
+    return [
+        Pairing(
+            shares(first_node, end),
+            covered_area=float(integrals.area.sum()),
+            part_area=float(boundary.size[boundary.on].sum()),
+            part_diameter=float(np.linalg.norm(np.ptp(boundary.points[boundary.on], axis=(0, 1)))),
+            smallest_gap=float(gaps[~joined].min()),
+            largest_gap=float(gaps[~joined].max()),
+        )
+        for first_node, end in pairwise(node_bounds)
+    ]

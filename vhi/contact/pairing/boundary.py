@@ -35,7 +35,7 @@ def gather_boundary(
     exterior = domain.facets(Selector("mesh"))
     nodes = domain.facet_nodes(exterior)
     on, against = np.isin(exterior, on_facets), np.isin(exterior, against_facets)
-    true_normal = np.zeros((len(exterior), dim, dim))
+    true_normal: np.ndarray = np.zeros((len(exterior), dim, dim))
     true_normal[on | against] = vertex_normals(domain, exterior[on | against]).normal
     vertex_ray = true_normal.copy()
     if direction is not None:

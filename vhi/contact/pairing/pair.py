@@ -59,8 +59,9 @@ def pair(
     """
     boundary = gather_boundary(domain, on_facets, against_facets, direction)
     first_nodes = domain.comm.allgather(domain.scalars.dofmap.index_map.local_range[0])
+    node_bounds = [*first_nodes, domain.num_nodes]
     with collectively(domain.comm):
-        pairings = boundary and _pairings(domain, boundary, [*first_nodes, domain.num_nodes], key)
+        pairings = None if boundary is None else _pairings(domain, boundary, node_bounds, key)
     return domain.comm.scatter(pairings)
 
 

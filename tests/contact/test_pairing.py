@@ -362,6 +362,7 @@ def canonical_pairings():
     return found
 
 
+@long
 def test_three_ranks_give_the_pairing_of_one(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", ":".join(sys.path))
     run = python(__file__, tmp_path / "found", ranks=3, seconds=60)

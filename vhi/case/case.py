@@ -4,19 +4,19 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Never, Self
+from typing import Never, Self
 
 from vhi.case import dotted
 from vhi.case.description import plain
 from vhi.case.examples import example_names, example_text, examples_folder
-from vhi.case.objects import copied
+from vhi.case.objects import Written, copied
 from vhi.case.reader import build_problem
 from vhi.case.reading import Reading
 from vhi.case.schema.keys import ENTRY_LISTS, FORMAT, HOMES, model_name, read_keys
 from vhi.case.toml import text
 from vhi.case.toml.writer import as_toml
 from vhi.core.errors import InputError
-from vhi.core.spelling import canonical, nearest, shown
+from vhi.core.spelling import canonical, did_you_mean, nearest, shown
 from vhi.problem.problem import Problem
 
 
@@ -34,24 +34,27 @@ class Case:
     source: str  #: what messages call the case
     folder: Path  #: what its paths are relative to
 
-    def __init__(self, /, *unnamed: Never, **keys: Any):
+    def __init__(self, /, *unnamed: Never, **keys: Written):
         if unnamed:
             raise InputError("Case takes keywords; use Case.load(name) for a file, Case(**keys) for a dict")
-        self.name, self.source, self.folder = "case", "case", Path.cwd()
-        self._keys: dict[str, Any] = copied(keys)
+        self.name = "case"
+        self.source = "case"
+        self.folder = Path.cwd()
+        self._keys: dict[str, Written] = copied(keys)
         self._list_entries()
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a case file or, if there is no such file, the shipped example of that name."""
-        given, file = os.fspath(path), Path(path)
+        given = os.fspath(path)
+        file = Path(path)
         if given.lower() in example_names() and not file.is_file():
             name = given.lower()
             return cls._of(text.read_text(example_text(name), name), name, name, examples_folder())
         if not os.path.lexists(file):
             neighbours = [str(other) for other in file.parent.glob("*.toml")]
             close = nearest(given, [*neighbours, *example_names()])
-            fix = f"did you mean {close!r}?" if close else "`vhi examples` lists the examples"
+            fix = did_you_mean(close, "`vhi examples` lists the examples")
             raise InputError(f"{given}: no such file or example; {fix}")
         if file.is_dir():
             raise InputError(f"{given}: is a folder; give a case file, such as {file / 'case.toml'}")
@@ -63,12 +66,14 @@ class Case:
         return cls._of(text.read_text(toml, "case"), "case", "case", Path(folder))
 
     @classmethod
-    def _of(cls, keys: Mapping[str, Any], name: str, source: str, folder: Path) -> Self:
+    def _of(cls, keys: Mapping[str, Written], name: str, source: str, folder: Path) -> Self:
         try:
             case = cls(**keys)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
-        case.name, case.source, case.folder = name, source, folder.absolute()
+        case.name = name
+        case.source = source
+        case.folder = folder.absolute()
         return case
 
     def _list_entries(self) -> None:
@@ -77,11 +82,11 @@ class Case:
             if canonical(key) in ENTRY_LISTS and isinstance(value, dict):
                 self._keys[key] = [value]
 
-    def __getitem__(self, key: str) -> Any:
+    def __getitem__(self, key: str) -> Written:
         holder, place = dotted.locate(self._keys, key)
         return holder[place]
 
-    def __setitem__(self, key: str, value: Any) -> None:
+    def __setitem__(self, key: str, value: Written) -> None:
         if value is None:
             with suppress(KeyError):
                 del self[key]
@@ -102,13 +107,14 @@ class Case:
     def __iter__(self) -> Iterator[str]:
         return iter(self._keys)
 
-    def get(self, key: str, default: Any = None) -> Any:
+    def get(self, key: str, default: Written = None) -> Written:
+        """The value of a dotted key as it was written, or `default` if the case leaves it out."""
         try:
             return self[key]
         except KeyError:
             return default
 
-    def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
+    def replace(self, changes: Mapping[str, Written] | None = None, /, **keys: Written) -> Self:
         """A copy with these dotted keys, and then these top-level ones, changed. None removes a key."""
         case = self._of(self._keys, self.name, self.source, self.folder)
         for key, value in [*(changes or {}).items(), *keys.items()]:
@@ -123,14 +129,7 @@ class Case:
         if not written and key not in self:
             raise InputError(f"--set {key}=: the case has no such key to remove; give a value")
         is_file = canonical(key) == "mesh.file"
-        try:
-            (value,) = text.read_text(
-                f"{'file' if is_file else 'value'} = {written}", f"--set {key}"
-            ).values()
-        except ValueError as error:
-            if written.startswith(("[", "{", '"', "'")):
-                raise InputError(str(error).replace("line 1: ", "").replace("value = ", "")) from None
-            value = written or None
+        value = text.read_value(written, f"--set {key}", is_file)
         # A path typed in a shell may be relative to where it was typed.
         if (
             is_file
@@ -149,12 +148,12 @@ class Case:
         reading = Reading(self.source, self.folder, HOMES)
         return build_problem(reading, read_keys(reading, copied(self._keys)), dim)
 
-    def normalised(self) -> dict[str, Any]:
-        """The keys in one spelling, order and type, with absolute paths and Python objects described."""
-        return self._normalised(drops_defaults=False)
+    def normalised(self, *, to_compare: bool = False) -> dict[str, Written]:
+        """The keys in one spelling, order and type, with absolute paths and Python objects described.
 
-    def _normalised(self, drops_defaults: bool) -> dict[str, Any]:
-        reading = Reading(self.source, self.folder, HOMES, True, drops_defaults)
+        `to_compare` leaves out those that state their default.
+        """
+        reading = Reading(self.source, self.folder, HOMES, keeps_descriptions=True, drops_defaults=to_compare)
         keys = read_keys(reading, copied(self._keys))
         reading.finish()
         keys.pop("format", None)
@@ -183,5 +182,5 @@ class Case:
 
 def changed_keys(before: Case, after: Case) -> list[str]:
     """The keys whose values differ, as messages name them. Spelling and stating a default are no change."""
-    old, new = (case._normalised(drops_defaults=True) for case in (before, after))
+    old, new = (case.normalised(to_compare=True) for case in (before, after))
     return list(dotted.differences(old, new))

@@ -9,7 +9,6 @@ from contextlib import suppress
 from functools import partial
 from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType
-from typing import Any
 
 import numpy as np
 import ufl
@@ -17,7 +16,7 @@ import ufl
 from vhi.case.digest import digest_of_code, digest_of_value, hashed
 from vhi.case.formula.formula import ParsedFormula
 from vhi.case.formula.where import FormulaTest, FunctionTest
-from vhi.case.objects import is_mesh, is_tags
+from vhi.case.objects import Written, is_mesh, is_tags
 
 DESCRIBED = "<from Python: "
 _DIGEST = re.compile(r"; digest [0-9a-f]{8}(?=>)")
@@ -28,7 +27,7 @@ def without_digests(toml: str) -> str:
     return _DIGEST.sub("", toml)
 
 
-def plain(value: Any) -> Any:
+def plain(value: Written) -> Written:
     """What TOML can hold."""
     match value:
         case dict():
@@ -48,7 +47,7 @@ def plain(value: Any) -> Any:
     return f"{DESCRIBED}{_outline(value)}; digest {digest_of_value(value)}>"
 
 
-def _outline(value: Any, depth: int = 0) -> str:
+def _outline(value: Written, depth: int = 0) -> str:
     """The same text in every process and on every rank: no address, counter or local size."""
     inner = partial(_outline, depth=depth + 1)
     if value is None or isinstance(value, str | int | float | np.generic):

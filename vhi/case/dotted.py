@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
+from vhi.case.objects import Written
 from vhi.core.errors import InputError
 from vhi.core.spelling import canonical
 
@@ -16,13 +16,14 @@ def child(path: str, key: str | int) -> str:
 
 
 def split(key: str) -> list[str | int]:
+    """The names and indices in a dotted key."""
     parts = re.sub(r"\[\s*(-?\d+)\s*\]", r".\1", key).split(".")
     if not all(part.strip() for part in parts) or len(parts) > 20:
         raise InputError(f"{key!r} is not a key; write it as in mesh.cells or boundary.0.traction")
     return [int(part) if re.fullmatch(r"-?\d{1,9}", part) else part.strip() for part in parts]
 
 
-def slot(holder: Any, part: str | int) -> str | int | None:
+def slot(holder: Written, part: str | int) -> str | int | None:
     """The key or index under which `holder` has `part`, whatever its spelling."""
     if isinstance(holder, list):
         return part if isinstance(part, int) and -len(holder) <= part < len(holder) else None
@@ -31,25 +32,28 @@ def slot(holder: Any, part: str | int) -> str | int | None:
     return None
 
 
-def locate(keys: dict[str, Any], key: str) -> tuple[Any, str | int]:
+def locate(keys: dict[str, Written], key: str) -> tuple[Written, str | int]:
     """The table or list that holds `key`, and its place there. Raises KeyError."""
-    holder, value, place = None, keys, None
+    holder: Written = None
+    value: Written = keys
+    place = None
     for part in split(key):
         if (place := slot(value, part)) is None:
             raise KeyError(key)
-        holder, value = value, value[place]  # type: ignore[index]
+        holder = value
+        value = holder[place]
     assert place is not None
     return holder, place
 
 
-def assign(holder: Any, parts: list[str | int], value: Any, path: str = "") -> None:
+def assign(holder: Written, parts: list[str | int], value: Written, path: str = "") -> None:
     """Set a key, making the tables on the way. The index after the last of a list appends."""
     part, *rest = parts
     place = slot(holder, part)
     if place is not None and rest:
         return assign(holder[place], rest, value, child(path, part))
     if rest:
-        inner: Any = [] if isinstance(rest[0], int) else {}
+        inner: Written = [] if isinstance(rest[0], int) else {}
         assign(inner, rest, value, child(path, part))
         value = inner
     if place is not None:
@@ -67,7 +71,7 @@ def assign(holder: Any, parts: list[str | int], value: Any, path: str = "") -> N
         )
 
 
-def differences(before: Any, after: Any, path: str = "") -> Iterator[str]:
+def differences(before: Written, after: Written, path: str = "") -> Iterator[str]:
     """The keys at which two normalised cases differ. A vector or a list of points counts as one key."""
     pair = before, after
     if all(isinstance(side, dict | None) for side in pair) and (before or after):

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from vhi.case.entry_names import default_name
 from vhi.case.reading import FAULTY, Keys, Reading
-from vhi.case.schema.keys import COMPONENTS
-from vhi.core.spelling import shown, suggestion
-from vhi.laws.friction import FRICTION_LAWS, Coulomb
-from vhi.laws.normal import NORMAL_LAWS
+from vhi.case.schema.keys import BOUNDARY, COMPONENTS, SUPPORT
+from vhi.case.schema.records import built_fields
+from vhi.core.spelling import did_you_mean, nearest, shown
+from vhi.laws.friction import Coulomb
 from vhi.mesh.selector import Selector
 from vhi.problem.problem import Boundary, Support
 
@@ -15,6 +15,7 @@ _SIDES = ("left", "right", "bottom", "top", "front", "back")
 
 
 def conditions(keys: Keys) -> Keys:
+    """What an entry states, without the keys that place or name it."""
     return {key: value for key, value in keys.items() if key not in ("on", "where", "name")}
 
 
@@ -31,6 +32,8 @@ def check_damage(reading: Reading, keys: Keys, path: str, has_damage: bool) -> N
 
 @dataclass
 class EntryReader:
+    """Builds entries, and checks their keys against each other and against the mesh."""
+
     reading: Reading
     dim: int | None
     is_box: bool
@@ -48,27 +51,28 @@ class EntryReader:
         return Selector(path, on, keys.get("where"))
 
     def support(self, keys: Keys, path: str) -> Support:
+        """The [[support]] that these keys state."""
         part = self.selector(keys, path, "a displacement or a force")
         self._check_sides(part)
         components = self._components(keys, path)
         self._check_free_to_move(keys, path, ("force",))
         name = keys.get("name", default_name(path))
-        return Support(part, keys.get("displacement"), components, keys.get("force"), name=name)
+        own = built_fields(self.reading, SUPPORT, keys, path)
+        return Support(part, keys.get("displacement"), components, name=name, **own)
 
     def boundary(self, keys: Keys, path: str) -> Boundary:
+        """The [[boundary]] that these keys state."""
         part = self.selector(keys, path, "a displacement, traction, pressure or normal law")
         self._check_sides(part)
         components = self._components(keys, path)
         self._check_free_to_move(keys, path, ("traction", "pressure", "normal", "friction"))
         check_damage(self.reading, keys, path, self.has_damage)
-        normal = self.reading.law(NORMAL_LAWS, keys.get("normal"), f"{path}.normal")
-        friction = self.reading.law(FRICTION_LAWS, keys.get("friction"), f"{path}.friction")
-        if isinstance(friction, Coulomb) and normal is None:
+        own = built_fields(self.reading, BOUNDARY, keys, path)
+        if isinstance(own.get("friction"), Coulomb) and "normal" not in own:
             message = "Coulomb's law needs the pressure of a normal law; add `normal` to this entry"
             self.reading.fault(f"{path}.friction", message)
-        given = {key: keys.get(key) for key in ("displacement", "traction", "pressure", "damage")}
         name = keys.get("name", default_name(path))
-        return Boundary(part, components=components, normal=normal, friction=friction, name=name, **given)
+        return Boundary(part, keys.get("displacement"), components, name=name, **own)
 
     def _check_free_to_move(self, keys: Keys, path: str, forces: tuple[str, ...]) -> None:
         if "displacement" in keys or (self.dim and all(key in keys for key in COMPONENTS[: self.dim])):
@@ -91,7 +95,5 @@ class EntryReader:
         for name in part.on if self.is_box else ():
             if isinstance(name, str) and not name.isdigit() and name.lower() not in sides:
                 message = f"the mesh has no side {shown(name)}, only {', '.join(sides)}"
-                fix = suggestion(name.lower(), sides)
-                self.reading.fault(
-                    f"{part.key}.on", f"{message}; {fix if '?' in fix else 'use these or `where`'}"
-                )
+                fix = did_you_mean(nearest(name.lower(), sides), "use these or `where`")
+                self.reading.fault(f"{part.key}.on", f"{message}; {fix}")

@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
-from vhi.case.reading import FAULTY, Keys, Reading
+from vhi.case.reading import Keys, Reading, is_sound
 from vhi.core.errors import InputError
 from vhi.core.spelling import shown
 from vhi.problem.entry_columns import entry_columns
@@ -14,7 +13,7 @@ from vhi.problem.problem import Entry
 _BUILT_IN_COLUMNS = ("contact_force_x", "contact_force_y", "contact_force_z")
 
 
-def entry_name(reading: Reading, written: Any, path: str) -> str:
+def entry_name(reading: Reading, written: object, path: str) -> str:
     """Text that needs no quotes in a CSV file, and that no spreadsheet takes for a formula."""
     if isinstance(written, bool) or not isinstance(written, str | int):
         raise InputError(f'must be text in quotes, such as "grip", not {shown(written)}')
@@ -51,7 +50,7 @@ def _names(keys: Keys) -> dict[str, str]:
 def check_names(reading: Reading, entries: Sequence[Entry]) -> None:
     """No two columns of the history may have one name."""
     owners: dict[str, Entry] = {}
-    sound = [entry for entry in entries if entry.name is not FAULTY]
+    sound = [entry for entry in entries if is_sound(entry.name)]
     # Default names come first, so that a fault is laid on a name that the user wrote.
     for entry in sorted(sound, key=lambda entry: entry.name != default_name(entry.part.key)):
         for column in entry_columns(entry, dim=3).values():

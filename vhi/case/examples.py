@@ -5,9 +5,10 @@ from importlib.resources import files
 from pathlib import Path
 
 from vhi.core.errors import InputError
-from vhi.core.spelling import nearest
+from vhi.core.spelling import did_you_mean, nearest
 
-_FIRST = {
+# The example to start with for each shipped model, from the simplest model on.
+FIRST_EXAMPLES = {
     "elastic": "campo-2.1-holed-square",
     "kelvin_voigt": "barboteu-layer",
     "dynamic_kelvin_voigt": "santamarina-exact",
@@ -18,33 +19,37 @@ _FIRST = {
 
 
 def examples_folder() -> Path:
+    """Where the shipped case files are."""
     return Path(str(files("vhi.models.examples")))
 
 
 def geometries_folder() -> Path:
+    """Where the shipped .geo files are."""
     return Path(str(files("vhi.meshes")))
 
 
 def example_names() -> list[str]:
+    """In alphabetical order."""
     return sorted(path.stem for path in examples_folder().glob("*.toml"))
 
 
 def example_text(name: str) -> str:
+    """The case file of an example, named in any letter case."""
     names = example_names()
     if name.lower() not in names:
-        close = nearest(name.lower(), names)
-        fix = f"did you mean {close!r}?" if close else "`vhi examples` lists them"
+        fix = did_you_mean(nearest(name.lower(), names), "`vhi examples` lists them")
         raise InputError(f"{name}: no such example; {fix}")
     return (examples_folder() / f"{name.lower()}.toml").read_text(encoding="utf-8")
 
 
 def example_title(name: str) -> str:
+    """The `title` of an example, or nothing."""
     return str(tomllib.loads(example_text(name)).get("title", ""))
 
 
 def first_example(model: str) -> str:
     """The example that a model module runs when it is given no case."""
-    for name in sorted(example_names(), key=lambda name: name != _FIRST.get(model)):
+    for name in sorted(example_names(), key=lambda name: name != FIRST_EXAMPLES.get(model)):
         if tomllib.loads(example_text(name)).get("model") == model:
             return name
     raise InputError(f"the model {model} has no example; give a case file")

@@ -2,20 +2,18 @@
 
 from itertools import pairwise
 from math import isclose
-from typing import Any
 
-from vhi.case.reading import FAULTY, Keys, Reading, is_sound
-from vhi.case.schema.keys import MAX_STEPS
+from vhi.case.reading import FAULTY, Faulty, Keys, Reading, is_sound
 from vhi.core.spelling import DECIMAL_COMMA
 from vhi.mesh.formats import file_faults
 from vhi.mesh.sources import Box, MeshFile, MeshSource, UserMesh
-from vhi.problem.problem import Time
+from vhi.problem.problem import MAX_STEPS, Time
 
 _SOURCES = {Box: ("size", "cells", "diagonal"), MeshFile: ("file", "h"), UserMesh: ("mesh", "tags", "names")}
-_FIRST_STEPS = 20
+_FIRST_STEPS = 20  # with `tolerance` and no `steps`, the first step is this fraction of `end`
 
 
-def mesh_source(reading: Reading, keys: Any) -> tuple[MeshSource, int | None]:
+def mesh_source(reading: Reading, keys: Keys | Faulty) -> tuple[MeshSource | Faulty, int | None]:
     """Where the mesh comes from, and its dimension if that shows without reading it."""
     if keys is FAULTY:
         return FAULTY, None
@@ -54,7 +52,8 @@ def _box(reading: Reading, keys: Keys) -> tuple[Box, int | None]:
     return Box(**keys), dim
 
 
-def time_grid(reading: Reading, keys: Any) -> Time:
+def time_grid(reading: Reading, keys: Keys | Faulty) -> Time | Faulty:
+    """The steps, with the kinks and jumps of every formula in the case."""
     if keys is FAULTY:
         return FAULTY
     if "times" in keys:
@@ -65,19 +64,19 @@ def time_grid(reading: Reading, keys: Any) -> Time:
         for key in ("end", "steps"):
             if key not in keys:
                 reading.fault(f"time.{key}", "is missing; give `end` and `steps`, or `times`")
-        end, steps = keys.get("end", FAULTY), keys.get("steps", FAULTY)
+        end = keys.get("end", FAULTY)
+        steps = keys.get("steps", FAULTY)
     if end is FAULTY or not is_sound(keys):
         return FAULTY
     kinks = {time for formula in reading.formulas.values() for time in formula.breakpoints if 0 < time < end}
     # One time that two formulas round differently must not ask for a step of 1e-17.
     distinct = [b for a, b in pairwise([0.0, *sorted(kinks)]) if not isclose(a, b, rel_tol=1e-13)]
     breakpoints = tuple(time for time in distinct if not isclose(time, end, rel_tol=1e-13))
-    return Time(
-        end, steps, keys.get("times"), frozenset(keys.get("lagged", ())), keys.get("tolerance"), breakpoints
-    )
+    lagged = frozenset(keys.get("lagged", ()))
+    return Time(**keys | {"end": end, "steps": steps, "lagged": lagged, "breakpoints": breakpoints})
 
 
-def _listed(reading: Reading, keys: Keys) -> tuple[float, int]:
+def _listed(reading: Reading, keys: Keys) -> tuple[float | Faulty, int | Faulty]:
     times = keys["times"]
     for key in ("steps", "tolerance"):
         if key in keys:

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vhi.case.reading import FAULTY, Keys, Reading, is_sound
+from vhi.case.reading import FAULTY, Faulty, Keys, Reading, is_sound
+from vhi.case.schema.keys import MATERIAL
+from vhi.case.schema.records import built
 from vhi.laws.elasticity import Anisotropic, Isotropic, Tensor
-from vhi.laws.flow import FLOW_LAWS, Perzyna
+from vhi.laws.flow import Perzyna
 from vhi.laws.material import Material, Prony
 from vhi.problem.model import Model
 
@@ -20,23 +22,30 @@ _NEEDED = {
 
 
 def ignored_by(model: Model) -> str:
+    """The fault of a key that this model does not read."""
     return f"the model {type(model).__name__} would ignore it; remove it or choose another model"
 
 
 @dataclass
 class MaterialReader:
+    """Builds materials, and checks their keys against the model and the dimension."""
+
     reading: Reading
     model: Model | None
     dim: int | None
     body: Keys  # those of [material]
     viscosity_alone: bool  # no other term of a step resists motion
 
-    def material(self, own: Keys, path: str) -> Material:
+    def material(self, own: Keys, path: str) -> Material | Faulty:
         """The whole material, where the keys `own` override those of the body."""
         self._check_against_model(own, path)
         keys = self.body | own
         paths = {key: f"{path if key in own else 'material'}.{key}" for key in keys}
-        made = dict(keys)
+        made = {
+            key: built(self.reading, MATERIAL[key].kind, keys[key], paths[key])
+            for key in keys
+            if key != "flow"
+        }
         made["elasticity"] = elasticity = self._tensor(
             keys["elasticity"], paths["elasticity"], self._plane({})
         )
@@ -52,7 +61,7 @@ class MaterialReader:
                 self.reading.make(Prony, {"terms": memory["prony"]}, paths["memory"]) if sound else FAULTY
             )
         if "flow" in keys:
-            made["flow"] = self.reading.law(FLOW_LAWS, keys["flow"], paths["flow"])
+            made["flow"] = built(self.reading, MATERIAL["flow"].kind, keys["flow"], paths["flow"])
             if isinstance(made["flow"], Perzyna) and self._plane(own) == "strain" and self.dim != 3:
                 message = 'in 2D the perzyna law is that of plane stress; set plane = "stress", or work in 3D'
                 self.reading.fault(paths["flow"], message)
@@ -75,7 +84,9 @@ class MaterialReader:
                 name = type(self.model).__name__
                 self.reading.fault(f"material.{key}", f"is missing, and the model {name} needs it; {fix}")
 
-    def _tensor(self, keys: Keys, path: str, plane: str | None, elasticity: Tensor | None = None) -> Tensor:
+    def _tensor(
+        self, keys: Keys | Faulty, path: str, plane: str | None, elasticity: Tensor | Faulty | None = None
+    ) -> Tensor | Faulty:
         """An elasticity or, if `elasticity` is given, a viscosity. `plane` is the one to inherit."""
         if keys is FAULTY or not (form := self._form(keys, path, elasticity is not None)):
             return FAULTY
@@ -84,16 +95,16 @@ class MaterialReader:
             cause = "in 3D" if self.dim == 3 else f"with {form[0]}"
             self.reading.fault(f"{path}.plane", f"has no meaning {cause}; remove it")
         if form[0] == "young":
+            given = keys | {"plane": plane}
             if plane is None and self.dim == 2:
-                plane = self.reading.fault(
-                    f"{path}.plane", 'is required in 2D; add plane = "stress" or "strain"'
-                )
-            return self.reading.make(Isotropic.from_young, keys | {"plane": plane}, path)
+                message = 'is required in 2D; add plane = "stress" or "strain"'
+                given["plane"] = self.reading.fault(f"{path}.plane", message)
+            return self.reading.make(Isotropic.from_young, given, path)
         if not is_sound(keys) or (form[0] == "factor" and elasticity is FAULTY):
             return FAULTY
         if form[0] == "lambda":
-            tensor: Tensor = Isotropic(keys["lambda"], keys["mu"], plane)
-        elif elasticity and form[0] == "factor":
+            tensor: Tensor | Faulty = Isotropic(keys["lambda"], keys["mu"], plane)
+        elif isinstance(elasticity, Isotropic | Anisotropic) and form[0] == "factor":
             if keys["factor"] < 0:
                 return self.reading.fault(
                     f"{path}.factor", f"must be zero or positive, not {keys['factor']:g}"
@@ -108,7 +119,9 @@ class MaterialReader:
     def _form(self, keys: Keys, path: str, is_viscosity: bool) -> tuple[str, ...] | None:
         given = [form for form in _FORMS if any(key in keys for key in form)]
         if len(given) != 1:
-            forms = " or ".join(f"{{ {', '.join(form)} }}" for form in _FORMS[: 3 + is_viscosity])
+            forms = " or ".join(
+                f"{{ {', '.join(form)} }}" for form in (_FORMS if is_viscosity else _FORMS[:-1])
+            )
             self.reading.fault(path, f"{'mixes two forms' if given else 'is empty'}; give one of {forms}")
             return None
         for key in given[0]:
@@ -117,11 +130,12 @@ class MaterialReader:
                 return None
         return given[0]
 
-    def _checked(self, tensor: Tensor, path: str, is_viscosity: bool) -> Tensor:
+    def _checked(self, tensor: Tensor, path: str, is_viscosity: bool) -> Tensor | Faulty:
         dim = self.dim or 2  # what is indefinite in 2D is so in 3D
         fix = f"mu and {dim} lambda + 2 mu must be positive"
         if isinstance(tensor, Anisotropic):
-            dim, fix = 2 if len(tensor.matrix) == 3 else 3, "check its entries and their order"
+            dim = 2 if len(tensor.matrix) == 3 else 3
+            fix = "check its entries and their order"
             if self.dim not in (None, dim):
                 size = 3 * self.dim - 3
                 return self.reading.fault(
@@ -131,7 +145,8 @@ class MaterialReader:
             matrix = tensor.mandel(dim)
         if not np.isfinite(matrix).all():
             return self.reading.fault(path, "overflows; choose other units")
-        least, rounding = np.linalg.eigvalsh(matrix)[0], 1e-14 * np.abs(matrix).max()
+        least = np.linalg.eigvalsh(matrix)[0]
+        rounding = 1e-14 * np.abs(matrix).max()
         if least > rounding:
             return tensor
         if is_viscosity and least >= -rounding:

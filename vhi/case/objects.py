@@ -11,10 +11,12 @@ from vhi.laws.flow import FLOW_LAWS
 from vhi.laws.friction import FRICTION_LAWS
 from vhi.laws.normal import NORMAL_LAWS
 
+type Written = Any  # a key's value as the user gave it: one of TOML's, or a Python object
+
 _LAW_NAMES = {law: name for laws in (NORMAL_LAWS, FRICTION_LAWS, FLOW_LAWS) for name, law in laws.items()}
 
 
-def copied(value: Any, depth: int = 0) -> Any:
+def copied(value: Written, depth: int = 0) -> Written:
     """Fresh dicts and lists around the same leaves. None drops a key; a shipped law becomes its table."""
     if depth > 20:
         raise InputError("the case nests too deeply; no key needs more than a few levels")

@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from vhi.case.closed_form import TRACTIONS
 from vhi.case.entries import EntryReader, check_damage, conditions
 from vhi.case.entry_names import check_names
 from vhi.case.grids import mesh_source, time_grid
 from vhi.case.materials import MaterialReader, ignored_by
-from vhi.case.reading import FAULTY, Keys, Reading
+from vhi.case.reading import FAULTY, Checked, Keys, Reading, is_sound, sound
 from vhi.case.registry import make_model, registered_models
+from vhi.case.schema.keys import CASE, TRACTIONS
+from vhi.case.schema.records import built
 from vhi.case.trial import try_python_values
 from vhi.core.errors import InputError
 from vhi.core.spelling import DECIMAL_COMMA
-from vhi.laws.damage import Damage
 from vhi.mesh.sources import Box
 from vhi.problem.model import Model
-from vhi.problem.problem import Adapt, Fields, Output, Problem, Region, Solver
+from vhi.problem.problem import Fields, Output, Problem, Region, Solver
 
 
 def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
@@ -47,10 +47,10 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
     parts = EntryReader(reading, dim, isinstance(mesh, Box), "damage" in keys)
     material = materials.material(body, "material")
     regions = [
-        Region(parts.selector(entry, path, "a material key"), materials.material(conditions(entry), path))
+        (parts.selector(entry, path, "a material key"), materials.material(conditions(entry), path))
         for entry, path in _entries(keys, "region")
     ]
-    damage = reading.make(Damage, keys["damage"], "damage") if _table(keys, "damage") else None
+    damage = _record(reading, keys, "damage")
     for name in ("initial", "exact"):
         check_damage(reading, _table(keys, name), name, "damage" in keys)
     if model:
@@ -60,7 +60,7 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
     check_names(reading, [*boundaries, *supports])
     _check_tractions(reading, keys)
     solver = Solver(**_table(keys, "solver"))
-    if solver.tolerance is not FAULTY and solver.tolerance >= 1:
+    if is_sound(solver.tolerance) and solver.tolerance >= 1:
         reading.fault("solver.tolerance", f"is relative, so it must lie below 1, not {solver.tolerance:g}")
     reading.finish()
 
@@ -68,25 +68,30 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
     output = Output(**_table(keys, "output"))
     return Problem(
         model=model,
-        mesh=mesh,
-        time=time,
-        material=material,
+        mesh=sound(mesh),
+        time=sound(time),
+        material=sound(material),
         title=keys.get("title", ""),
         body_force=keys.get("body_force"),
-        regions=regions,
+        regions=[Region(part, sound(own)) for part, own in regions],
         damage=damage,
         initial=Fields(**_table(keys, "initial")),
         exact=Fields(**{key: field for key, field in _table(keys, "exact").items() if key not in TRACTIONS}),
         boundaries=boundaries,
         supports=supports,
         solver=solver,
-        adapt=Adapt(**keys["adapt"]) if "adapt" in keys else None,
+        adapt=_record(reading, keys, "adapt"),
         output=replace(output, fields=int(output.fields)),
     )
 
 
 def _table(keys: Keys, name: str) -> Keys:
     return keys[name] if isinstance(keys.get(name), dict) else {}
+
+
+def _record(reading: Reading, keys: Keys, name: str) -> Checked:
+    """The record that a table of the case states, or None without that table."""
+    return built(reading, CASE.keys[name].kind, keys.get(name), name)
 
 
 def _entries(keys: Keys, name: str) -> Iterator[tuple[Keys, str]]:

@@ -3,24 +3,40 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from enum import Enum
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from vhi.case.description import DESCRIBED
 from vhi.case.dotted import child
 from vhi.case.formula.formula import ParsedFormula
-from vhi.core.errors import InputError
+from vhi.core.errors import Fault, InputError
 
-# Stands for a value whose fault is already reported, so that no second message follows from it.
-FAULTY: Any = type("Faulty", (), {"__repr__": lambda self: "FAULTY"})()
+
+class Faulty(Enum):
+    """Stands for a value whose fault is already reported, so that no second message follows from it."""
+
+    FAULTY = "FAULTY"
+
+
+FAULTY: Final = Faulty.FAULTY
+# What a law gets in place of a faulty key, so that it can still check the others. Any other key gets 1.
 _STAND_INS = {"points": [[0.0, 0.0]], "direction": None, "plane": "stress"}
 
-type Keys = dict[str, Any]
-# A kind turns what was written for a key into its one type, or raises InputError("what; fix").
-type Kind = Callable[["Reading", Any, str], Any]
+type Checked = Any  # a key's value in the one type that its kind gives it, or FAULTY
+type Keys = dict[str, Checked]
+# A kind turns what was written for the key at a path into its one type, or raises InputError("what; fix").
+type Kind = Callable[["Reading", object, str], Checked]
 
 
-def is_sound(value: Any) -> bool:
+def sound[T](value: T | Faulty) -> T:
+    """A value of a reading that has finished with no fault."""
+    assert not isinstance(value, Faulty)
+    return value
+
+
+def is_sound(value: object) -> bool:
+    """Whether nothing in it is FAULTY."""
     if isinstance(value, dict | list):
         return all(map(is_sound, value.values() if isinstance(value, dict) else value))
     return value is not FAULTY
@@ -28,6 +44,8 @@ def is_sound(value: Any) -> bool:
 
 @dataclass
 class Reading:
+    """The faults found so far, and what later checks need to know of the keys already read."""
+
     source: str
     folder: Path
     homes: Mapping[str, list[str]]  # the tables that take each key, to point a stray one home
@@ -37,13 +55,17 @@ class Reading:
     # What can be judged only once the dimension is known.
     formulas: dict[str, ParsedFormula] = field(default_factory=dict)
     shapes: dict[str, tuple[int, ...]] = field(default_factory=dict)
-    from_python: dict[str, tuple[Any, int]] = field(default_factory=dict)  # with the rank that each must have
+    from_python: dict[str, tuple[object, int]] = field(
+        default_factory=dict
+    )  # with the rank that each must have
 
-    def fault(self, path: str, message: str) -> Any:
+    def fault(self, path: str, message: str) -> Faulty:
+        """Record a fault of the key at `path`, and return what stands for its value."""
         self.faults.append(f"{self.source}: {path}: {message}")
         return FAULTY
 
     def finish(self) -> None:
+        """Raise one InputError with every fault, if there is any."""
         if self.faults:
             raise InputError(*dict.fromkeys(self.faults))
 
@@ -56,7 +78,8 @@ class Reading:
             for message in error.args:
                 self.fault(path, message)
 
-    def read(self, kind: Kind, written: Any, path: str) -> Any:
+    def read(self, kind: Kind, written: object, path: str) -> Checked:
+        """The value of one key, or FAULTY once its fault is recorded."""
         if isinstance(written, str) and written.startswith(DESCRIBED):
             if self.keeps_descriptions:
                 return written
@@ -65,20 +88,16 @@ class Reading:
             return kind(self, written, path)
         return FAULTY
 
-    def make(self, factory: Callable[..., Any], keys: Mapping[str, Any], path: str) -> Any:
+    def make[T](self, factory: Callable[..., T], keys: Mapping[str, Checked], path: str) -> T | Faulty:
         """Build a law, which checks its own ranges: those of the sound keys even if others are faulty."""
         faulty = {key: _STAND_INS.get(key, 1.0) for key, value in keys.items() if not is_sound(value)}
         try:
             made = factory(**{**keys, **faulty})
         except InputError as error:
-            for key, _, message in (fault.partition(": ") for fault in error.args):
-                if key not in faulty:
-                    self.fault(child(path, key), message)
+            for fault in error.args:
+                if not isinstance(fault, Fault):
+                    self.fault(path, fault)
+                elif fault.key not in faulty:
+                    self.fault(child(path, fault.key), fault.problem)
             return FAULTY
         return FAULTY if faulty else made
-
-    def law(self, laws: Mapping[str, type], keys: Any, path: str) -> Any:
-        """The law that a table states. The user's own law object passes as it is."""
-        if not isinstance(keys, dict):
-            return keys
-        return self.make(laws[keys["law"]], {key: keys[key] for key in keys if key != "law"}, path)

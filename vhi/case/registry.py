@@ -6,34 +6,26 @@ from collections.abc import Collection
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
+from vhi.case.examples import FIRST_EXAMPLES
 from vhi.core.errors import InputError
 from vhi.core.spelling import canonical, shown, suggestion
-from vhi.estimators.published import PUBLISHED
 from vhi.problem.model import Model
 
 _GROUP = "vhi.models"
 _NEEDS = ("viscosity", "density", "memory", "flow")
 _ACCEPTS = ("truncation", "lagged elasticity", "initial stress")
-# A source tree that was never installed has no entry points.
-_SHIPPED = (
-    "elastic",
-    "kelvin_voigt",
-    "dynamic_kelvin_voigt",
-    "fully_damageable",
-    "long_memory",
-    "viscoplastic",
-)
+PAPER_ESTIMATORS = ("fernandez", "fernandez_santamarina")  # those of vhi/estimators/published.py
 
 
 @cache
 def registered_models() -> dict[str, EntryPoint]:
-    shipped = [
-        EntryPoint(name, f"{_GROUP}.{name}:{name.title().replace('_', '')}", _GROUP) for name in _SHIPPED
-    ]
-    return {canonical(entry.name): entry for entry in (*shipped, *entry_points(group=_GROUP))}
+    """By name: the shipped models from the simplest on, and then those of other packages."""
+    found = {canonical(entry.name): entry for entry in entry_points(group=_GROUP)}
+    return {name: found[name] for name in (*FIRST_EXAMPLES, *found) if name in found}
 
 
 def registered_name(model: type) -> str | None:
+    """The name under which this class is registered, if it is."""
     # Under `python -m` the class lives in __main__, whose spec has the module's real name.
     spec = getattr(sys.modules.get(model.__module__), "__spec__", None)
     home = (spec.name if spec else model.__module__, model.__qualname__)
@@ -82,5 +74,5 @@ def _check_attributes(model: Model) -> None:
                 f"{name}.{attribute} has {shown(unknown[0])}, but may only name {', '.join(known)};"
                 " make any other parameter an attribute of the model"
             )
-    if model.paper_estimators and model.paper_estimators not in PUBLISHED:
-        raise InputError(f"{name}.paper_estimators must be None or one of {', '.join(PUBLISHED)}")
+    if model.paper_estimators and model.paper_estimators not in PAPER_ESTIMATORS:
+        raise InputError(f"{name}.paper_estimators must be None or one of {', '.join(PAPER_ESTIMATORS)}")

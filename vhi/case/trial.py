@@ -4,16 +4,17 @@ import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from numbers import Real
-from typing import Any
+from typing import cast
 
 import numpy as np
 import ufl
 from ufl.algorithms import extract_coefficients
 
-from vhi.case.reading import Reading
+from vhi.case.reading import Faulty, Reading
 from vhi.core.errors import InputError
-from vhi.core.values import Expr, as_ufl
+from vhi.core.values import Expr, Values, as_ufl
 from vhi.laws.flow import FlowLaw
+from vhi.laws.friction import FrictionLaw
 from vhi.laws.normal import NormalLaw
 from vhi.mesh.sources import MeshSource, UserMesh
 
@@ -26,14 +27,17 @@ _WRITE_UFL = (
 class _Time(ufl.Constant):
     """Notices being read as a number, as by math.sin, which would freeze a load at t = 0."""
 
-    was_read = False
+    def __init__(self, domain: ufl.Mesh) -> None:
+        super().__init__(domain)
+        self.was_read = False
 
-    def evaluate(self, *arguments: Any) -> float:
+    def evaluate(self, *arguments: object) -> float:
         self.was_read = True
         return 1.0
 
 
-def try_python_values(reading: Reading, source: MeshSource, dim: int, adapts: bool) -> None:
+def try_python_values(reading: Reading, source: MeshSource | Faulty, dim: int, adapts: bool) -> None:
+    """Record the faults of the UFL expressions and functions (x, t) that the reading has met."""
     if not reading.from_python:
         return
     symbols = _symbolic_mesh(dim)
@@ -58,7 +62,7 @@ def _symbolic_mesh(dim: int) -> ufl.Mesh:
     return ufl.Mesh(element("P", "triangle" if dim == 2 else "tetrahedron", 1, shape=(dim,)))
 
 
-def _kept_domain(source: MeshSource, dim: int) -> ufl.Mesh | None:
+def _kept_domain(source: MeshSource | Faulty, dim: int) -> ufl.Mesh | None:
     """That of the user's mesh, unless the run solves on a refined or converted copy."""
     if not isinstance(source, UserMesh) or source.refine:
         return None
@@ -66,7 +70,7 @@ def _kept_domain(source: MeshSource, dim: int) -> ufl.Mesh | None:
     return domain if domain.is_piecewise_linear_simplex_domain() and source.mesh.geometry.dim == dim else None
 
 
-def _expression(written: Any, domain: ufl.Mesh) -> Expr:
+def _expression(written: Values, domain: ufl.Mesh) -> Expr:
     if isinstance(written, ufl.core.expr.Expr):
         return written
     t = _Time(domain)
@@ -97,10 +101,10 @@ def try_law(law: object, protocol: type) -> None:
         value = ufl.as_ufl(getattr(law, method)(symbol))
     if value.ufl_shape or symbol.was_read:
         raise InputError(f"its {method} must give a scalar in UFL, with ufl.exp, not math.exp; {may_use}")
-    _try_resolvent(law, method, may_use)
+    _try_resolvent(cast(NormalLaw | FrictionLaw, law), method, may_use)
 
 
-def _try_flow(law: Any) -> None:
+def _try_flow(law: object) -> None:
     """The dimension is not known yet, so only the signatures can be tried."""
     for method, argument in (("stress_rate", "state"), ("relaxation_rate", "elasticity")):
         with _calling(method, f"a flow law has {method}({argument}), in NumPy"):
@@ -115,7 +119,7 @@ def _calling(method: str, may_use: str) -> Iterator[None]:
         raise InputError(f"its {method} fails ({type(error).__name__}: {error}); {may_use}") from error
 
 
-def _try_resolvent(law: Any, method: str, may_use: str) -> None:
+def _try_resolvent(law: NormalLaw | FrictionLaw, method: str, may_use: str) -> None:
     """The solvers see only the resolvent: if it is not that of `method`, they solve another law unnoticed.
 
     The law's scale is not known. It is tried over many decades, and must fail on most of them.

@@ -16,17 +16,27 @@ def canonical(word: object) -> str:
     return re.sub(r"[\s_-]+", "_", letters).rstrip("_")
 
 
+def most_alike(word: str, valid: Iterable[str], likeness: float) -> str | None:
+    """The valid word most like this one, if difflib's ratio for the two reaches `likeness` (0 to 1)."""
+    return next(iter(get_close_matches(word[:100], list(valid), n=1, cutoff=likeness)), None)
+
+
 def nearest(word: str, valid: Iterable[str]) -> str | None:
+    """The valid word that this one misspells or abbreviates, if any."""
     valid = list(valid)
-    close = get_close_matches(word[:100], valid, n=1, cutoff=0.7)
-    begun = [name for name in valid if min(len(name), len(word)) > 2 and name.startswith(word)]
-    return next(iter(close or begun), None)
+    begun = (name for name in valid if min(len(name), len(word)) > 2 and name.startswith(word))
+    return most_alike(word, valid, 0.7) or next(begun, None)
+
+
+def did_you_mean(close: str | None, otherwise: str) -> str:
+    """The fix that ends a message: the word that was probably meant or, without one, other advice."""
+    return f"did you mean {close!r}?" if close else otherwise
 
 
 def suggestion(word: str, valid: Iterable[str]) -> str:
+    """The fix for a word that is not valid: the nearest one, or else all of them."""
     valid = list(valid)
-    close = nearest(word, valid)
-    return f"did you mean {close!r}?" if close else f"use one of {', '.join(valid)}"
+    return did_you_mean(nearest(word, valid), f"use one of {', '.join(valid)}")
 
 
 def shown(value: object) -> str:

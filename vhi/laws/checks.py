@@ -5,27 +5,31 @@ from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Real
 
-from vhi.core.errors import InputError
+from vhi.core.errors import Fault, InputError
+
+type Condition = tuple[bool, Fault]  # whether it holds, and the fault if it does not
 
 
-def require(*conditions: tuple[bool, str]) -> None:
+def require(*conditions: Condition) -> None:
     """Raise one InputError with the message of every condition that fails."""
     if faults := [message for holds, message in conditions if not holds]:
         raise InputError(*faults)
 
 
-def positive(name: str, value: float | None) -> tuple[bool, str]:
-    return value is None or 0 < value < math.inf, f"{name}: must be positive, not {value}"
+def positive(name: str, value: float | None) -> Condition:
+    """None, for a key that is left out, passes."""
+    return value is None or 0 < value < math.inf, Fault(name, f"must be positive, not {value}")
 
 
-def not_negative(name: str, value: object) -> tuple[bool, str]:
+def not_negative(name: str, value: object) -> Condition:
     """A formula passes here; its values are checked where it is evaluated."""
     holds = not isinstance(value, Real) or 0 <= float(value) < math.inf
-    return holds, f"{name}: must be zero or positive, not {value}"
+    return holds, Fault(name, f"must be zero or positive, not {value}")
 
 
-def polyline(points: Sequence[Sequence[float]], argument: str, value: str) -> tuple[bool, str]:
+def polyline(points: Sequence[Sequence[float]], argument: str, value: str) -> Condition:
+    """Pairs [argument, value], in the order of their arguments."""
     if len(points) == 0 or any(len(point) != 2 for point in points):
-        return False, f"points: must be a list of pairs [{argument}, {value}]"
+        return False, Fault("points", f"must be a list of pairs [{argument}, {value}]")
     ordered = all(a[0] <= b[0] for a, b in pairwise(points))
-    return ordered, f"points: {argument} must not decrease from one point to the next"
+    return ordered, Fault("points", f"{argument} must not decrease from one point to the next")

@@ -1,9 +1,13 @@
-"""A problem as plain, checked data. The case reader builds it; nothing here touches a mesh."""
+"""A problem as plain, checked data. The case reader builds it; nothing here touches a mesh.
+
+A field with a `Key` is a key of the case file, and this is its only declaration: see vhi/core/keys.py.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Annotated
 
+from vhi.core.keys import Key
 from vhi.core.values import Value, Values
 from vhi.laws.damage import Damage
 from vhi.laws.friction import AnyFrictionLaw
@@ -11,20 +15,20 @@ from vhi.laws.material import Material
 from vhi.laws.normal import AnyNormalLaw
 from vhi.mesh.selector import Selector
 from vhi.mesh.sources import MeshSource
+from vhi.problem.model import Model
 
-if TYPE_CHECKING:
-    from vhi.problem.model import Model
+MAX_STEPS = 10_000_000
 
 
 @dataclass(frozen=True)
 class Time:
     """Uniform `steps` up to `end`, or the list `times`, whose last entry is then `end`."""
 
-    end: float
-    steps: int
-    times: Sequence[float] | None = None
-    lagged: frozenset[str] = frozenset()
-    tolerance: float | None = None
+    end: Annotated[float, Key("The last time", positive=True)]
+    steps: Annotated[int, Key("The number of uniform steps", least=1, most=MAX_STEPS)]
+    times: Annotated[Sequence[float] | None, Key("Every time level", example="[0, 0.1, 0.3, ...]")] = None
+    lagged: Annotated[frozenset[str], Key("The terms to take at the old time")] = frozenset()
+    tolerance: Annotated[float | None, Key("Choose the steps from the time estimator", positive=True)] = None
     breakpoints: tuple[float, ...] = ()  # of every formula in the case, sorted, inside (0, end)
 
 
@@ -50,26 +54,28 @@ class Entry:
 class Support(Entry):
     """Vertices that are held, or that share a force equally."""
 
-    force: Values | None = None
+    force: Annotated[Values | None, Key("The total force, shared equally by the vertices")] = None
 
 
 @dataclass(frozen=True)
 class Boundary(Entry):
-    traction: Values | None = None
-    pressure: Value | None = None
-    damage: Value | None = None
-    normal: AnyNormalLaw | None = None
-    friction: AnyFrictionLaw | None = None
+    """Facets with their loads and contact laws."""
+
+    traction: Annotated[Values | None, Key("Force per area")] = None
+    pressure: Annotated[Value | None, Key("A load against the outer normal")] = None
+    damage: Annotated[Value | None, Key("The value at which the damage is held")] = None
+    normal: Annotated[AnyNormalLaw | None, Key("The contact law along the normal")] = None
+    friction: Annotated[AnyFrictionLaw | None, Key("The friction law")] = None
 
 
 @dataclass(frozen=True)
 class Fields:
     """Initial or exact fields."""
 
-    displacement: Values | None = None
-    velocity: Values | None = None
-    stress: Values | None = None
-    damage: Value | None = None
+    displacement: Annotated[Values | None, Key("u")] = None
+    velocity: Annotated[Values | None, Key("du/dt")] = None
+    stress: Annotated[Values | None, Key("sigma, as the rows of a symmetric matrix")] = None
+    damage: Annotated[Value | None, Key("z, where 1 is sound")] = None
 
 
 METHODS = ("auto", "condensed", "multigrid", "newton", "uzawa", "penalty_duality", "convexification")
@@ -77,32 +83,42 @@ METHODS = ("auto", "condensed", "multigrid", "newton", "uzawa", "penalty_duality
 
 @dataclass(frozen=True)
 class Solver:
-    method: str = "auto"
-    tolerance: float = 1e-9
+    """The table [solver]."""
+
+    method: Annotated[str, Key("How a step is solved", choices=METHODS)] = "auto"
+    tolerance: Annotated[float, Key("The relative tolerance of a step", positive=True)] = 1e-9
 
 
 @dataclass(frozen=True)
 class Adapt:
-    tolerance: float
-    max_dofs: int = 1_000_000
+    """The table [adapt]: refinement of the mesh between runs."""
+
+    tolerance: Annotated[float, Key("The relative error estimate in space to reach", positive=True)]
+    max_dofs: Annotated[int, Key("Never refine past this many unknowns", least=1)] = 1_000_000
 
 
 @dataclass(frozen=True)
 class Output:
-    probes: Sequence[Sequence[float]] = ()
-    fields: int = 1  # every so many steps; 0 for none
-    estimators: bool = False
-    checkpoint_every: int | None = None
+    """The table [output]: what a run records."""
+
+    probes: Annotated[Sequence[Sequence[float]], Key("Points at which the displacement is recorded")] = ()
+    fields: Annotated[int, Key("Write the fields every so many steps; 0 for never")] = 1
+    estimators: Annotated[bool, Key("Estimate the error at every step")] = False
+    checkpoint_every: Annotated[int | None, Key("Steps between checkpoints; else by wall time", least=1)] = (
+        None
+    )
 
 
 @dataclass(frozen=True)
 class Problem:
-    model: "Model"
+    """All that a case states, with its defaults filled in."""
+
+    model: Model
     mesh: MeshSource
     time: Time
     material: Material
     title: str = ""
-    body_force: Values | None = None
+    body_force: Annotated[Values | None, Key("The total force, shared equally by the vertices")] = None
     regions: Sequence[Region] = ()
     damage: Damage | None = None
     initial: Fields = Fields()

@@ -11,6 +11,7 @@ type Line = tuple[np.ndarray, np.ndarray]  # slope and intercept; NaN where the 
 
 
 def breakpoints(root: Node) -> tuple[float, ...]:
+    """In increasing order, negative times included."""
     with np.errstate(all="ignore"):
         return tuple(_times(root).tolist())
 

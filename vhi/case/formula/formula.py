@@ -23,9 +23,11 @@ class ParsedFormula:
         self.breakpoints = breakpoints(self.root)
 
     def ufl(self, x: Expr, t: Expr) -> Expr:
+        """The formula in UFL; x has two or three components."""
         return to_ufl(self.root, x, t)
 
     def evaluate(self, points: np.ndarray, t: float | np.ndarray) -> np.ndarray:
+        """Its n values at points of shape (n, 3), at one time or at n times."""
         return evaluate(self.root, points, t)
 
     def __eq__(self, other: object) -> bool:

@@ -159,7 +159,7 @@ class _Parser:
         if not self.take("("):
             raise InputError(f"{name} is a function; write {name}(...)")
         if name == "interp":
-            argument, table = self.inner(), tree.Table(self.column(), self.column())
+            argument, table = self.inner(), tree.InterpTable(self.column(), self.column())
             self.expect(")")
             return operation(name, argument, table=table)
         args = self.series(self.inner, ",")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import ufl
 
-from vhi.case.formula.tree import FUNCTIONS_OF_ONE, TESTS, Node, Table
+from vhi.case.formula.tree import FUNCTIONS_OF_ONE, TESTS, InterpTable, Node
 from vhi.core.values import Expr
 
 _COMPARISONS = {"<": ufl.lt, "<=": ufl.le, ">": ufl.gt, ">=": ufl.ge, "==": ufl.eq, "!=": ufl.ne}
@@ -27,6 +27,8 @@ _OPERATIONS: dict[str, Callable[..., Expr]] = {
 
 
 def to_ufl(root: Node, x: Expr, t: Expr) -> Expr:
+    """The formula at the UFL coordinate x and time t."""
+
     def test(node: Node) -> Expr:
         if node.op in _COMPARISONS:
             return _COMPARISONS[node.op](*map(value, node.args))
@@ -52,7 +54,7 @@ def to_ufl(root: Node, x: Expr, t: Expr) -> Expr:
     return value(root)
 
 
-def _pieces(table: Table, s: Expr, first: int, last: int) -> Expr:
+def _pieces(table: InterpTable, s: Expr, first: int, last: int) -> Expr:
     """Pieces first to last of the table, found by bisection so that a long table stays shallow."""
     if first == last:
         level, slope = float(table.levels[first]), float(table.slopes[first])

@@ -42,7 +42,7 @@ _OPERATIONS: Operations = {
 }
 
 
-class Table:
+class InterpTable:
     """The polyline of `interp`: constant outside its knots, and the earlier value at a jump."""
 
     def __init__(self, knots: Sequence[float], values: Sequence[float]):
@@ -56,12 +56,14 @@ class Table:
         if ((run[1:] == 0) & (run[:-1] == 0)).any():
             raise InputError("interp has one time three times; give it twice for a jump")
         # Piece i lies between knots i - 1 and i, and is levels[i] + slopes[i] (s - starts[i]).
-        self.starts, self.levels = np.r_[knots[0], knots], np.r_[values[0], values]
+        self.starts = np.r_[knots[0], knots]
+        self.levels = np.r_[values[0], values]
         self.slopes = np.r_[0.0, np.where(run > 0, rise / run, 0.0), 0.0]
         if not np.isfinite(self.slopes).all():
             raise InputError("a slope of the interp table overflows; repeat a time for a jump")
 
     def piece(self, s: np.ndarray) -> np.ndarray:
+        """The index of the piece that holds each s."""
         return np.searchsorted(self.knots, s)
 
     def __call__(self, s: np.ndarray) -> np.ndarray:
@@ -71,32 +73,38 @@ class Table:
 
 @dataclass(frozen=True)
 class Node:
+    """An operation on `args`, or a leaf. `variables`, `depth` and `size` are those of its whole subtree."""
+
     op: str  # "number", a variable, "interp" or one of the operations
     args: tuple["Node", ...] = ()
     value: float = 0.0
-    table: Table | None = None
+    table: InterpTable | None = None
     variables: frozenset[str] = frozenset()
     depth: int = 0
     size: int = 0
 
     def equals(self, value: float) -> bool:
+        """Whether it is this very number."""
         return self.op == "number" and self.value == value
 
     def apply(self, *values: np.ndarray) -> np.ndarray:
+        """Its operation on the values of its arguments."""
         return np.asarray((self.table or _OPERATIONS[self.op])(*values), dtype=float)
 
 
 def number(value: float) -> Node:
+    """The leaf for a finite number."""
     if not math.isfinite(value):
         raise InputError("a number in it overflows; keep numbers below 1e308")
     return Node("number", value=value)
 
 
 def variable(name: str) -> Node:
-    return Node(name, variables=frozenset(name))
+    """The leaf for one of VARIABLES."""
+    return Node(name, variables=frozenset([name]))
 
 
-def operation(op: str, *args: Node, table: Table | None = None) -> Node:
+def operation(op: str, *args: Node, table: InterpTable | None = None) -> Node:
     """A new node, folded to a number where UFL would fold it, so that a fault shows while reading."""
     if op == "/" and args[1].equals(0):
         raise InputError("it divides by zero")
@@ -111,7 +119,8 @@ def operation(op: str, *args: Node, table: Table | None = None) -> Node:
     if table and not np.ptp(table.levels):
         return number(float(table.levels[0]))
     variables = frozenset[str]().union(*(arg.variables for arg in args))
-    depth, size = 1 + max(arg.depth for arg in args), 1 + sum(arg.size for arg in args)
+    depth = 1 + max(arg.depth for arg in args)
+    size = 1 + sum(arg.size for arg in args)
     if depth > MAX_DEPTH or size > MAX_OPERATIONS:
         raise InputError(f"it has more than {MAX_OPERATIONS} operations, or {MAX_DEPTH} nested; simplify it")
     node = Node(op, args, table=table, variables=variables, depth=depth, size=size)

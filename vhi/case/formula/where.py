@@ -15,6 +15,8 @@ _AROUND = np.r_[np.eye(3), -np.eye(3)]
 
 @dataclass(frozen=True)
 class FormulaTest:
+    """A comparison in x, y and z, as a `vhi.mesh.selector.Test`."""
+
     formula: ParsedFormula
 
     def __post_init__(self) -> None:

@@ -1,175 +1,193 @@
-"""Every key of a case, with its kind. A law's keys are the fields of its class."""
+"""The tables of a case, and every key in them.
 
+Most keys are the fields of a dataclass: of a law, or of a record in vhi/problem/problem.py. To add such a
+key, add its field. The keys declared here are those that no single field holds as they are written.
+"""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
 
-from vhi.case.closed_form import TRACTIONS
 from vhi.case.entry_names import entry_name
 from vhi.case.objects import is_mesh, is_tags
-from vhi.case.reading import Keys, Kind, Reading
+from vhi.case.reading import Checked, Keys, Kind, Reading
 from vhi.case.registry import registered_name
 from vhi.case.schema import kinds
-from vhi.case.schema.kinds import Choice, ListOf, Whole, flag, number, positive, value, vector
-from vhi.case.schema.tables import Law, Shorthand, Table, all_keys
+from vhi.case.schema.kinds import Choice, ListOf, Whole, flag, number, positive, rows, value, vector
+from vhi.case.schema.records import keys_of, law_of, table_of
+from vhi.case.schema.tables import Declared, Shorthand, Table, all_keys
 from vhi.core.errors import InputError
 from vhi.core.spelling import canonical, shown
 from vhi.laws.damage import Damage
 from vhi.laws.flow import FLOW_LAWS, FlowLaw
 from vhi.laws.friction import FRICTION_LAWS, FrictionLaw
+from vhi.laws.material import Material
 from vhi.laws.normal import NORMAL_LAWS, NormalLaw
+from vhi.mesh.sources import Box
 from vhi.problem.model import Model
-from vhi.problem.problem import METHODS, Adapt, Fields, Output, Solver
+from vhi.problem.problem import Adapt, Boundary, Entry, Fields, Output, Solver, Support, Time
 
 FORMAT = 1
-MAX_STEPS = 10_000_000
 ENTRY_LISTS = ("region", "boundary", "support")
 COMPONENTS = ("displacement_x", "displacement_y", "displacement_z")
 
 
-def _model(reading: Reading, written: Any, path: str) -> Any:
+def _model(reading: Reading, written: object, path: str) -> Checked:
     return canonical(written) if isinstance(written, str) else written
 
 
-def model_name(model: Any) -> Any:
+def model_name(model: object) -> object:
     """The name of a registered model that has no state of its own; else its class, or the model itself."""
     if isinstance(model, Model) and not vars(model):
         model = type(model)
     return (isinstance(model, type) and registered_name(model)) or model
 
 
-def _dolfinx_mesh(reading: Reading, written: Any, path: str) -> Any:
+def _dolfinx_mesh(reading: Reading, written: object, path: str) -> Checked:
     if not is_mesh(written):
         raise InputError(f"must be a DOLFINx mesh, not {shown(written)}; a path goes in `file`")
     return written
 
 
-def _tags(reading: Reading, written: Any, path: str) -> Any:
+def _tags(reading: Reading, written: object, path: str) -> Checked:
     if not is_tags(written):
         raise InputError(f"must be DOLFINx MeshTags, not {shown(written)}")
     return written
 
 
-def _tag_list(reading: Reading, written: Any, path: str) -> list[Any]:
+def _tag_list(reading: Reading, written: object, path: str) -> list[Checked]:
     return ListOf(_tags, "[facet_tags, cell_tags]")(reading, [written] if is_tags(written) else written, path)
 
 
-def _names(reading: Reading, written: Any, path: str) -> dict[str, int]:
+def _names(reading: Reading, written: object, path: str) -> dict[str, int]:
     if not isinstance(written, dict):
         raise InputError(f'must give names to tag values, such as {{"base": 1}}, not {shown(written)}')
     return {str(name): reading.read(Whole(-(2**31)), tag, f"{path}.{name}") for name, tag in written.items()}
 
 
-def _mesh_alone(reading: Reading, written: Any, path: str) -> Keys:
+def _mesh_alone(reading: Reading, written: object, path: str) -> Keys:
     if isinstance(written, str | Path):
         written = {"file": written}
     return _MESH(reading, {"mesh": written} if is_mesh(written) else written, path)
 
 
-def _fields_every(reading: Reading, written: Any, path: str) -> bool | int:
+def _fields_every(reading: Reading, written: object, path: str) -> bool | int:
     if isinstance(written, bool) or (isinstance(written, str) and written.strip().isalpha()):
         return flag(reading, written, path)
     every = Whole(0)(reading, written, path)
     return every if every > 1 else bool(every)
 
 
-def _lagged(reading: Reading, written: Any, path: str) -> list[str]:
+def _lagged(reading: Reading, written: object, path: str) -> list[str]:
     terms = ListOf(Choice(("elasticity", "contact")), '["elasticity", "contact"]', str)(
         reading, written, path
     )
     return sorted(set(terms), key=str)
 
 
-def _kernel(reading: Reading, written: Any, path: str) -> Any:
+def _kernel(reading: Reading, written: object, path: str) -> Checked:
     kernel = value(reading, written, path)
     if not isinstance(kernel, float) and getattr(kernel, "variables", None) != {"t"}:
         raise InputError("must be a number or a formula in t alone; use [[region]] to vary it in space")
     return kernel
 
 
-def _rows(example: str) -> Kind:
-    return ListOf(ListOf(number, example), example)
-
-
-def _entries(name: str, keys: dict[str, Kind]) -> Kind:
-    selector: dict[str, Kind] = {"on": ListOf(kinds.group, '"left", 3 or a list of them', (str, int, float))}
-    return ListOf(Table({**selector, "where": kinds.where, **keys}), f"[[{name}]] tables", dict)
+def _entries(name: str, keys: Mapping[str, Declared]) -> Kind:
+    return ListOf(Table({**_PART, **keys}), f"[[{name}]] tables", dict)
 
 
 _MESH = Table(
     {
-        "size": ListOf(positive, "[2, 1] or [2, 1, 1]"),
-        "cells": ListOf(Whole(1), "[16, 8] or [16, 8, 8]"),
-        "diagonal": Choice(("right", "left", "crossed")),
-        "file": kinds.file,
-        "h": positive,
-        "refine": Whole(0, 30),
-        "mesh": _dolfinx_mesh,
-        "tags": _tag_list,
-        "names": _names,
-    },
-    defaults={"diagonal": "right", "refine": 0},
-)
-_TIME = Table(
-    {
-        "end": positive,
-        "steps": Whole(1, MAX_STEPS),
-        "times": ListOf(number, "[0, 0.1, 0.3, ...]"),
-        "lagged": _lagged,
-        "tolerance": positive,
+        "size": Declared(ListOf(positive, "[2, 1] or [2, 1, 1]"), "The lengths of a box from the origin"),
+        "cells": Declared(ListOf(Whole(1), "[16, 8] or [16, 8, 8]"), "The box's cells along each axis"),
+        "diagonal": Declared(Choice(("right", "left", "crossed")), "How a rectangle is cut", Box.diagonal),
+        "file": Declared(kinds.file, "A geometry or a mesh, instead of a box"),
+        "h": Declared(positive, "The element size for a geometry"),
+        "refine": Declared(Whole(0, 30), "Uniform refinements", Box.refine),
+        "mesh": Declared(_dolfinx_mesh, "A DOLFINx mesh, instead of a box"),
+        "tags": Declared(_tag_list, "Its MeshTags"),
+        "names": Declared(_names, "Names for the values of those tags"),
     }
 )
-_TENSOR: dict[str, Kind] = {
-    **dict.fromkeys(("young", "poisson", "lambda", "mu"), number),
-    "plane": Choice(("stress", "strain")),
-    "matrix": _rows("rows, such as [[2, 1, 0], [1, 2, 0], [0, 0, 1]]"),
+# `times` can stand for `end` and `steps`, so it is `time_grid` that tells which are missing.
+_TIME_KEYS = keys_of(Time, without=["breakpoints"], lagged=_lagged)
+_TIME = Table({name: replace(declared, required=False) for name, declared in _TIME_KEYS.items()})
+
+_TENSOR = {
+    "young": Declared(number, "Young's modulus"),
+    "poisson": Declared(number, "Poisson's ratio"),
+    "lambda": Declared(number, "Lamé's first constant"),
+    "mu": Declared(number, "The shear modulus"),
+    "plane": Declared(Choice(("stress", "strain")), "What vanishes out of the plane, in 2D"),
+    "matrix": Declared(rows("rows, such as [[2, 1, 0], [1, 2, 0], [0, 0, 1]]"), "Voigt's matrix"),
 }
-MATERIAL: dict[str, Kind] = {
-    "elasticity": Table(_TENSOR),
-    "viscosity": Table({**_TENSOR, "factor": number}),
-    "density": number,
-    "truncation": number,
-    "memory": Shorthand(Table({"prony": _rows("[[weight, rate], ...]")}, ("prony",)), _kernel),
-    "flow": Law(FLOW_LAWS, FlowLaw),
+_PRONY = Table({"prony": Declared(rows("[[weight, rate], ...]"), "A sum of exponentials", required=True)})
+MATERIAL = keys_of(
+    Material,
+    elasticity=Table(_TENSOR),
+    viscosity=Table({**_TENSOR, "factor": Declared(number, "That multiple of the elasticity")}),
+    memory=Shorthand(_PRONY, _kernel),
+    flow=law_of(FLOW_LAWS, FlowLaw, {}),
+)
+_REGION = {name: replace(declared, required=False) for name, declared in MATERIAL.items()}
+
+_FIELDS = table_of(Fields, stress=kinds.symmetric_matrix)
+TRACTIONS = {
+    "pressure": Declared(kinds.plain_value, "The known contact pressure, for the figures"),
+    "friction": Declared(kinds.plain_vector, "The known friction traction, for the figures"),
 }
-_FIELDS = Table.of(Fields, displacement=vector, velocity=vector, stress=kinds.symmetric_matrix, damage=value)
-_HELD: dict[str, Kind] = {"displacement": vector, **dict.fromkeys(COMPONENTS, value)}
-_NORMAL = {"gap": value, "stress": value, "direction": vector, "points": _rows("[[r, p], ...]")}
-_FRICTION = {"bound": value, "velocity": vector, "points": _rows("[[speed, traction], ...]")}
-_BOUNDARY: dict[str, Kind] = {
-    **_HELD,
-    "traction": vector,
-    "pressure": value,
-    "damage": value,
-    "normal": Law(NORMAL_LAWS, NormalLaw, _NORMAL),
-    "friction": Law(FRICTION_LAWS, FrictionLaw, _FRICTION),
+
+_PART = {
+    "on": Declared(ListOf(kinds.group, '"left", 3 or a list of them', (str, int, float)), "Sides or groups"),
+    "where": Declared(kinds.where, "A test in x, y and z"),
 }
+_ENTRY = {
+    "name": Declared(entry_name, "Heads the entry's columns of the history"),
+    "displacement": Declared(vector, "The whole displacement"),
+    **dict.fromkeys(COMPONENTS, Declared(value, "One component of the displacement")),
+}
+_ENTRY_FIELDS = [field.name for field in fields(Entry)]
+BOUNDARY = keys_of(
+    Boundary,
+    without=_ENTRY_FIELDS,
+    normal=law_of(NORMAL_LAWS, NormalLaw, {"gap": value, "direction": vector}, points=rows("[[r, p], ...]")),
+    friction=law_of(
+        FRICTION_LAWS, FrictionLaw, {"velocity": vector}, points=rows("[[speed, traction], ...]")
+    ),
+)
+SUPPORT = keys_of(Support, without=_ENTRY_FIELDS)
 
 CASE = Table(
     {
-        "format": Whole(1),
-        "title": kinds.text,
-        "model": _model,
-        "body_force": vector,
-        "mesh": Shorthand(_MESH, _mesh_alone),
-        "time": _TIME,
-        "material": Table(MATERIAL, ("elasticity",)),
-        "region": _entries("region", MATERIAL),
-        "damage": Table.of(Damage, bounded=flag, irreversible=flag, stop_at_floor=flag, source=value),
-        "initial": _FIELDS,
-        "exact": Table({**_FIELDS.kinds, **TRACTIONS}),
-        "boundary": _entries("boundary", {"name": entry_name, **_BOUNDARY}),
-        "support": _entries("support", {"name": entry_name, **_HELD, "force": vector}),
-        "solver": Table.of(Solver, method=Choice(METHODS), tolerance=positive),
-        "adapt": Table.of(Adapt, tolerance=positive, max_dofs=Whole(1)),
-        "output": Table.of(
-            Output, probes=kinds.points, fields=_fields_every, estimators=flag, checkpoint_every=Whole(1)
-        ),
+        "format": Declared(Whole(1), "The version of this format"),
+        "title": Declared(kinds.text, "Text for the summary and the figures"),
+        "model": Declared(_model, "The name of a model"),
+        "body_force": Declared(vector, "Force per volume"),
+        "mesh": Declared(Shorthand(_MESH, _mesh_alone), "The body"),
+        "time": Declared(_TIME, "The steps"),
+        "material": Declared(Table(MATERIAL), "The material of the body"),
+        "region": Declared(_entries("region", _REGION), "Parts with another material"),
+        "damage": Declared(table_of(Damage), "The damage law"),
+        "initial": Declared(_FIELDS, "The state at t = 0"),
+        "exact": Declared(Table({**_FIELDS.keys, **TRACTIONS}), "A known solution"),
+        "boundary": Declared(_entries("boundary", {**_ENTRY, **BOUNDARY}), "Conditions on facets"),
+        "support": Declared(_entries("support", {**_ENTRY, **SUPPORT}), "Conditions on vertices"),
+        "solver": Declared(table_of(Solver), "How a step is solved"),
+        "adapt": Declared(table_of(Adapt), "Refinement of the mesh"),
+        "output": Declared(table_of(Output, probes=kinds.points, fields=_fields_every), "What a run records"),
     }
 )
 
-HOMES: dict[str, list[str]] = {}
-for _table, _key in dict.fromkeys(all_keys(CASE)):
-    HOMES.setdefault(_key, []).append(_table)
+
+def _homes() -> dict[str, list[str]]:
+    """The paths of the tables that take each key."""
+    homes: dict[str, list[str]] = {}
+    for table, key in dict.fromkeys(all_keys(CASE)):
+        homes.setdefault(key, []).append(table)
+    return homes
+
+
+HOMES = _homes()
 
 
 def read_keys(reading: Reading, written: Keys) -> Keys:

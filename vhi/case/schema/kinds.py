@@ -3,11 +3,11 @@
 import inspect
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import ufl
@@ -16,27 +16,30 @@ from vhi.case.dotted import child
 from vhi.case.examples import geometries_folder
 from vhi.case.formula.formula import ParsedFormula
 from vhi.case.formula.where import FormulaTest, FunctionTest
-from vhi.case.reading import FAULTY, Kind, Reading, is_sound
+from vhi.case.reading import FAULTY, Checked, Kind, Reading, is_sound
 from vhi.core.errors import InputError
 from vhi.core.spelling import canonical, shown, suggestion
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
-def text(reading: Reading, written: Any, path: str) -> str:
+def text(reading: Reading, written: object, path: str) -> str:
+    """Any single value, as text."""
     if isinstance(written, dict | list):
         raise InputError(f"must be text, not {shown(written)}; put it in quotes")
     return str(written).encode(errors="replace").decode().replace("\u00a0", " ")
 
 
-def flag(reading: Reading, written: Any, path: str) -> bool:
+def flag(reading: Reading, written: object, path: str) -> bool:
+    """True or false, in any of the usual words."""
     word = canonical(written) if isinstance(written, str | int) else ""
     if word not in (*_FLAGS, "0", "1"):
         raise InputError(f"must be true or false, not {shown(written)}")
     return _FLAGS.get(word, word == "1")
 
 
-def number(reading: Reading, written: Any, path: str) -> float:
+def number(reading: Reading, written: object, path: str) -> float:
+    """A finite number, or a formula that gives one."""
     if isinstance(written, str):
         formula = ParsedFormula(written)
         if formula.variables:
@@ -49,7 +52,8 @@ def number(reading: Reading, written: Any, path: str) -> float:
     return float(written) + 0.0  # so that -0 is 0
 
 
-def positive(reading: Reading, written: Any, path: str) -> float:
+def positive(reading: Reading, written: object, path: str) -> float:
+    """A number above zero."""
     if (result := number(reading, written, path)) <= 0:
         raise InputError(f"must be positive, not {result:g}")
     return result
@@ -57,10 +61,12 @@ def positive(reading: Reading, written: Any, path: str) -> float:
 
 @dataclass(frozen=True)
 class Whole:
+    """A whole number from `least` to `most`."""
+
     least: int
     most: float = 1e15
 
-    def __call__(self, reading: Reading, written: Any, path: str) -> int:
+    def __call__(self, reading: Reading, written: object, path: str) -> int:
         result = number(reading, written, path)
         if not math.isclose(result, round(result), rel_tol=1e-15) or result < self.least:
             raise InputError(f"must be a whole number, {self.least} or more, not {shown(written)}")
@@ -71,9 +77,11 @@ class Whole:
 
 @dataclass(frozen=True)
 class Choice:
+    """One of some words, in any spelling."""
+
     options: Iterable[str]
 
-    def __call__(self, reading: Reading, written: Any, path: str) -> str:
+    def __call__(self, reading: Reading, written: object, path: str) -> str:
         word = canonical(written) if isinstance(written, str) else ""
         if word not in self.options:
             raise InputError(f"{shown(written)} is not a choice; {suggestion(word, self.options)}")
@@ -82,11 +90,13 @@ class Choice:
 
 @dataclass(frozen=True)
 class ListOf:
+    """A list of one kind. `example` shows how to write it."""
+
     item: Kind
     example: str
     single: type | tuple[type, ...] = ()  # what may stand alone for a list of one
 
-    def __call__(self, reading: Reading, written: Any, path: str) -> list[Any]:
+    def __call__(self, reading: Reading, written: object, path: str) -> list[Checked]:
         if isinstance(written, self.single):
             written = [written]
         if not isinstance(written, list):
@@ -94,7 +104,12 @@ class ListOf:
         return [reading.read(self.item, item, child(path, i)) for i, item in enumerate(written)]
 
 
-def _from_python(reading: Reading, written: Any, path: str, rank: int) -> bool:
+def rows(example: str) -> Kind:
+    """The kind of a list of lists of numbers."""
+    return ListOf(ListOf(number, example), example)
+
+
+def _from_python(reading: Reading, written: object, path: str, rank: int) -> bool:
     """Whether it is a UFL expression, or a function (x, t) that will return one."""
     if not callable(written):
         return False
@@ -104,7 +119,7 @@ def _from_python(reading: Reading, written: Any, path: str, rank: int) -> bool:
     return True
 
 
-def _check_arguments(function: Any, *names: str) -> None:
+def _check_arguments(function: Callable[..., object], *names: str) -> None:
     try:
         inspect.signature(function).bind(*names)
     except (TypeError, ValueError):
@@ -112,7 +127,7 @@ def _check_arguments(function: Any, *names: str) -> None:
         raise InputError(f"the function must take ({listed}); write lambda {listed}: ...") from None
 
 
-def value(reading: Reading, written: Any, path: str) -> Any:
+def value(reading: Reading, written: object, path: str) -> Checked:
     """A number, or something that varies in space and time."""
     if isinstance(written, str):
         written = ParsedFormula(written)
@@ -126,25 +141,45 @@ def value(reading: Reading, written: Any, path: str) -> Any:
     return number(reading, written, path)
 
 
-def point(reading: Reading, written: Any, path: str) -> list[float]:
+def point(reading: Reading, written: object, path: str) -> list[float]:
+    """Coordinates. Their number is checked once the dimension is known."""
     result = ListOf(number, "[x, y] or [x, y, z]")(reading, written, path)
     reading.shapes[path] = (len(result),)
     return result
 
 
-def points(reading: Reading, written: Any, path: str) -> list[list[float]]:
+def points(reading: Reading, written: object, path: str) -> list[list[float]]:
+    """A list of points, or one alone."""
     alone = isinstance(written, list) and written and not any(isinstance(item, list) for item in written)
     return ListOf(point, "[[x, y], ...]")(reading, [written] if alone else written, path)
 
 
-def vector(reading: Reading, written: Any, path: str) -> Any:
-    if not _from_python(reading, written, path, rank=1):
-        written = ListOf(value, 'one value for each axis, such as [0, "-2*t"]')(reading, written, path)
-        reading.shapes[path] = (len(written),)
-    return written
+def vector(reading: Reading, written: object, path: str) -> Checked:
+    """A value for each axis, or one Python object for the whole."""
+    if _from_python(reading, written, path, rank=1):
+        return written
+    values = ListOf(value, 'one value for each axis, such as [0, "-2*t"]')(reading, written, path)
+    reading.shapes[path] = (len(values),)
+    return values
 
 
-def symmetric_matrix(reading: Reading, written: Any, path: str) -> Any:
+def plain_value(reading: Reading, written: object, path: str) -> float | ParsedFormula:
+    """A value that NumPy can evaluate."""
+    result = value(reading, written, path)
+    if not isinstance(result, float | ParsedFormula):
+        raise InputError("must be a number or a formula in quotes, since the figures are drawn without UFL")
+    return result
+
+
+def plain_vector(reading: Reading, written: object, path: str) -> list[Checked]:
+    """A vector that NumPy can evaluate."""
+    values = ListOf(plain_value, 'one value for each axis, such as ["-0.3*x", 0]')(reading, written, path)
+    reading.shapes[path] = (len(values),)
+    return values
+
+
+def symmetric_matrix(reading: Reading, written: object, path: str) -> Checked:
+    """Rows of values, or one Python object for the whole."""
     if _from_python(reading, written, path, rank=2):
         return written
     example = "rows, such as [[1, 0], [0, 1]]"
@@ -160,7 +195,7 @@ def symmetric_matrix(reading: Reading, written: Any, path: str) -> Any:
     return rows
 
 
-def _differ(*pair: Any) -> bool:
+def _differ(*pair: Checked) -> bool:
     """Whether two values are seen to differ: x*y and y*x do not."""
     if not all(isinstance(entry, float | ParsedFormula) for entry in pair):
         return False
@@ -169,7 +204,8 @@ def _differ(*pair: Any) -> bool:
     return bool(np.abs(a - b).max() > 1e-9 * np.abs(a).max())
 
 
-def group(reading: Reading, written: Any, path: str) -> str | int:
+def group(reading: Reading, written: object, path: str) -> str | int:
+    """The name or number of a side or group."""
     if isinstance(written, str) and written.strip():
         return text(reading, written, path).strip()
     if isinstance(written, bool) or not isinstance(written, int | float):
@@ -177,7 +213,8 @@ def group(reading: Reading, written: Any, path: str) -> str | int:
     return Whole(0)(reading, written, path)
 
 
-def where(reading: Reading, written: Any, path: str) -> FormulaTest | FunctionTest:
+def where(reading: Reading, written: object, path: str) -> FormulaTest | FunctionTest:
+    """A test of position: a formula, or a function of x."""
     if isinstance(written, str):
         test = FormulaTest(ParsedFormula(written))
         reading.formulas[path] = test.formula
@@ -190,7 +227,7 @@ def where(reading: Reading, written: Any, path: str) -> FormulaTest | FunctionTe
     return FunctionTest(written, path)
 
 
-def file(reading: Reading, written: Any, path: str) -> Path:
+def file(reading: Reading, written: object, path: str) -> Path:
     """An absolute path. A bare name that is not beside the case may be one of the shipped geometries."""
     name = os.fspath(written).strip() if isinstance(written, str | Path) else ""
     if not name or "\0" in name:

@@ -5,7 +5,6 @@ import re
 import tomllib
 import warnings
 from pathlib import Path
-from typing import Any
 
 from vhi.core.errors import InputError, VhiWarning
 from vhi.core.spelling import DECIMAL_COMMA, MINUS_SIGNS, shown
@@ -43,7 +42,8 @@ _FIXES = {
 }
 
 
-def read_file(path: Path) -> dict[str, Any]:
+def read_file(path: Path) -> dict[str, object]:
+    """The keys of a TOML file, in whichever encoding it was saved."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_SIZE + 1)
@@ -65,7 +65,23 @@ def read_file(path: Path) -> dict[str, Any]:
     return keys
 
 
-def read_text(text: str, source: str) -> dict[str, Any]:
+def read_text(text: str, source: str) -> dict[str, object]:
+    """The keys of a TOML text. Messages call it `source`."""
+    return _read(text, source, is_setting=False)
+
+
+def read_value(written: str, source: str, is_path: bool) -> object:
+    """One TOML value as typed on a command line, where a word or a formula needs no quotes."""
+    try:
+        (value,) = _read(f"{'file' if is_path else 'value'} = {written}", source, is_setting=True).values()
+    except ValueError as error:
+        if written.startswith(("[", "{", '"', "'")):
+            raise InputError(str(error)) from None
+        return written or None
+    return value
+
+
+def _read(text: str, source: str, is_setting: bool) -> dict[str, object]:
     _check_size(len(text), source)
     if "\0" in text or text.startswith(("$MeshFormat", "<?xml", "{\\rtf")):
         raise InputError(
@@ -80,7 +96,7 @@ def read_text(text: str, source: str) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{source}: nests too deeply; no key needs more than a few levels") from None
     except ValueError as error:
-        raise InputError(f"{source}: {_explained(str(error), text)}") from None
+        raise InputError(f"{source}: {_explained(str(error), text, is_setting)}") from None
 
 
 def _check_size(size: int, source: str) -> None:
@@ -121,7 +137,8 @@ def _repaired_bare(text: str) -> str:
     return re.sub(r"(?<=\d)\.(?=[\s,\]}]|[eE][-+]?\d|$)", ".0", text)
 
 
-def _explained(error: str, text: str) -> str:
+def _explained(error: str, text: str, is_setting: bool) -> str:
+    """tomllib's error with a fix. Before Python 3.14 only its text tells the line."""
     place = re.search(r" \(at line (\d+), column \d+\)", error)
     if not place:
         return f"is not valid TOML: {error[:100]}; check that every bracket and quote is closed"
@@ -132,4 +149,7 @@ def _explained(error: str, text: str) -> str:
     ):
         fixes = ["give each key and each [table] once"]
     fix = fixes[0] if fixes else "check the quotes, commas and brackets here and on the line before"
-    return f"line {place[1]}: {error[: place.start()].lower()[:100]} in {shown(line)}; {fix}"
+    cause = error[: place.start()].lower()[:100]
+    if is_setting and place[1] == "1":
+        return f"{cause} in {shown(line.removeprefix('value = '))}; {fix}"
+    return f"line {place[1]}: {cause} in {shown(line)}; {fix}"

@@ -1,14 +1,14 @@
 """A normalised case as TOML, laid out as people write it: vectors and laws on one line each."""
 
-from typing import Any
-
 import tomli_w
 
 _WIDTH = 100
 
 
-def as_toml(keys: dict[str, Any]) -> str:
-    top, tables = {}, []
+def as_toml(keys: dict[str, object]) -> str:
+    """The text of a case file: single values first, and then the tables."""
+    top = {}
+    tables = []
     for name, value in keys.items():
         if isinstance(value, dict):
             tables.append(f"[{name}]\n{_lines(value)}")
@@ -19,15 +19,15 @@ def as_toml(keys: dict[str, Any]) -> str:
     return "\n".join([_lines(top), *tables])
 
 
-def _lines(table: dict[str, Any]) -> str:
+def _lines(table: dict[str, object]) -> str:
     return "".join(f"{_pair(key, value)}\n" for key, value in table.items())
 
 
-def _pair(key: str, value: Any) -> str:
+def _pair(key: str, value: object) -> str:
     return f"{tomli_w.dumps({key: 0}).removesuffix('0\n')}{_inline(value)}"
 
 
-def _inline(value: Any) -> str:
+def _inline(value: object) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(_pair(*item) for item in value.items())} }}"
     if not isinstance(value, list):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import ufl
 
+from vhi.core.errors import Fault
 from vhi.core.tensors import clip, positive_part
 from vhi.core.values import Expr, Value
 from vhi.laws.checks import not_negative, positive, require
@@ -41,13 +42,19 @@ class Damage:
         require(
             *(not_negative(key, getattr(self, key)) for key in rates),
             positive("strain_cap", self.strain_cap),
-            (0 < self.floor < 1, f"floor: must lie between 0 and 1, not {self.floor}"),
+            (0 < self.floor < 1, Fault("floor", f"must lie between 0 and 1, not {self.floor}")),
             (
                 all(split) if self.lambda_u is None else not any(split),
-                "lambda_u: give either it, or both lambda_tension and lambda_compression",
+                Fault("lambda_u", "give either it, or both lambda_tension and lambda_compression"),
             ),
-            (self.bounded or not self.penalty, "penalty: has no effect with bounded = false; remove one"),
-            (self.bounded or not self.irreversible, "irreversible: is a bound, so it needs bounded = true"),
+            (
+                self.bounded or not self.penalty,
+                Fault("penalty", "has no effect with bounded = false; remove one"),
+            ),
+            (
+                self.bounded or not self.irreversible,
+                Fault("irreversible", "is a bound, so it needs bounded = true"),
+            ),
         )
 
     def phi(self, e: Expr, z: Expr) -> Expr:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import ufl
 
+from vhi.core.errors import Fault
 from vhi.core.values import Expr
 from vhi.laws.checks import positive, require
 
@@ -39,10 +40,16 @@ class Isotropic:
         incompressible = poisson == 0.5 and plane == "stress"
         require(
             positive("young", young),
-            (plane in (None, "stress", "strain"), f'plane: must be "stress" or "strain", not {plane!r}'),
+            (
+                plane in (None, "stress", "strain"),
+                Fault("plane", f'must be "stress" or "strain", not {plane!r}'),
+            ),
             (
                 -1 < poisson < 0.5 or incompressible,
-                f"poisson: must lie above -1 and below 0.5 (0.5 itself only in plane stress), not {poisson}",
+                Fault(
+                    "poisson",
+                    f"must lie above -1 and below 0.5 (0.5 itself only in plane stress), not {poisson}",
+                ),
             ),
         )
         lam = young * poisson / (1 + poisson) / (1 - poisson if plane == "stress" else 1 - 2 * poisson)
@@ -80,9 +87,11 @@ class Anisotropic:
     def __post_init__(self) -> None:
         size = len(self.matrix)
         square = size in (3, 6) and all(len(row) == size for row in self.matrix)
-        require((square, "matrix: must be 3 x 3 in 2D or 6 x 6 in 3D"))
+        require((square, Fault("matrix", "must be 3 x 3 in 2D or 6 x 6 in 3D")))
         matrix = np.array(self.matrix)
-        require((abs(matrix - matrix.T).max() <= 1e-9 * abs(matrix).max(), "matrix: must be symmetric"))
+        require(
+            (abs(matrix - matrix.T).max() <= 1e-9 * abs(matrix).max(), Fault("matrix", "must be symmetric"))
+        )
 
     def __call__(self, e: Expr) -> Expr:
         dim = e.ufl_shape[0]

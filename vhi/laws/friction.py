@@ -7,6 +7,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 import ufl
 
+from vhi.core.errors import Fault
 from vhi.core.tensors import positive_part
 from vhi.core.values import Expr, Value, Values
 from vhi.laws.checks import not_negative, polyline, positive, require
@@ -126,7 +127,7 @@ class FrictionGraph:
 
     def __post_init__(self) -> None:
         require(polyline(self.points, "speed", "traction"))
-        require((np.min(self.points) >= 0, "points: speeds and tractions must be zero or positive"))
+        require((np.min(self.points) >= 0, Fault("points", "speeds and tractions must be zero or positive")))
 
     def response(self) -> FrictionResponse:
         points = [(0.0, self.points[0][1]), *self.points]

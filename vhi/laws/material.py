@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from vhi.core.errors import Fault
 from vhi.core.values import Formula
 from vhi.laws.checks import not_negative, positive, require
 from vhi.laws.elasticity import Tensor
@@ -17,7 +18,7 @@ class Prony:
 
     def __post_init__(self) -> None:
         pairs = len(self.terms) > 0 and all(len(term) == 2 for term in self.terms)
-        require((pairs, "prony: must be a list of pairs [weight, rate]"))
+        require((pairs, Fault("prony", "must be a list of pairs [weight, rate]")))
         require(*(not_negative("prony: a rate", rate) for _, rate in self.terms))
 
 

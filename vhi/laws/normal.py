@@ -7,11 +7,14 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from vhi.core.errors import Fault
 from vhi.core.values import Expr, Formula, Value, Values
-from vhi.laws.checks import not_negative, polyline, positive, require
+from vhi.laws.checks import Condition, not_negative, polyline, positive, require
 from vhi.laws.curves import ZERO, Curve, Polyline, Resolvent, UserCurve, power_law
 
-STEADY_DIRECTION = "direction: cannot depend on t; write it in x, y and z, and move the obstacle with `gap`"
+STEADY_DIRECTION = Fault(
+    "direction", "cannot depend on t; write it in x, y and z, and move the obstacle with `gap`"
+)
 
 
 @dataclass(frozen=True)
@@ -49,14 +52,14 @@ def _obstacle(curve: Curve, gap: Value, direction: Values | None, limit: float |
     return NormalResponse(curve, upper=np.inf if limit is None else limit, gap=gap, direction=direction)
 
 
-def _usable(direction: Values | None) -> tuple[bool, str]:
+def _usable(direction: Values | None) -> Condition:
     """What varies in space passes here; its values are checked where it is evaluated."""
     if not isinstance(direction, Sequence | np.ndarray):
-        return True, ""
+        return True, STEADY_DIRECTION
     if any(isinstance(item, Formula) and "t" in item.variables for item in direction):
         return False, STEADY_DIRECTION
     vanishes = all(isinstance(item, Real) and item == 0 for item in direction)
-    return not vanishes, "direction: must not be the zero vector"
+    return not vanishes, Fault("direction", "must not be the zero vector")
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
 """The kinds of mesh file, and the one check of `mesh.file` and `mesh.h`."""
 
 import os
-from difflib import get_close_matches
 from importlib.resources import files
 from pathlib import Path
+
+from vhi.core.spelling import did_you_mean, most_alike
 
 CAD = (".step", ".stp", ".brep", ".iges", ".igs")
 GEOMETRIES = (".geo", *CAD)  # Gmsh meshes these
@@ -31,8 +32,8 @@ def file_faults(path: Path, has_size: bool) -> dict[str, str]:
     elif not os.path.isfile(path):  # noqa: PTH113 (Path's raises for a name that is too long)
         _, _, neighbours = next(path.parent.walk(), (None, None, []))
         by_lower = {name.lower(): name for name in (*shipped_geometries(), *neighbours)}
-        close = get_close_matches(path.name.lower()[:100], by_lower, 1, 0.8)
-        fix = f"did you mean {by_lower[close[0]]!r}?" if close else "paths are relative to the case file"
+        close = most_alike(path.name.lower(), by_lower, 0.8)
+        fix = did_you_mean(close and by_lower[close], "paths are relative to the case file")
         faults["mesh.file"] = f"there is no file {path}; {fix}"
     if has_size and path.suffix.lower() in MESHES:
         faults["mesh.h"] = "sets the element size of a .geo or a CAD file only; remove it, or use `refine`"

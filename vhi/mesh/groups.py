@@ -3,11 +3,11 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 
 import numpy as np
 
 from vhi.core.errors import InputError
+from vhi.core.spelling import most_alike
 
 KINDS = ("points", "curves", "surfaces", "volumes")
 MOST_LISTED = 40
@@ -70,8 +70,8 @@ def find_groups(groups: Sequence[Group], wanted: str | int, dim: int | None, key
             + _listing(groups)
         )
     names = {_folded(group.name): group.name for group in groups if group.name}
-    nearest = get_close_matches(_folded(text), names, n=1)
-    hint = f"Did you mean {names[nearest[0]]!r}? " if nearest else ""
+    nearest = most_alike(_folded(text), names, 0.6)
+    hint = f"Did you mean {names[nearest]!r}? " if nearest else ""
     raise InputError(f"{key}: the mesh has no group {wanted!r}. {hint}{_listing(groups)}")
 
 

@@ -10,11 +10,11 @@ from mpi4py import MPI
 import numpy as np
 
 from vhi.case.case import Case
-from vhi.case.schema.keys import MAX_STEPS
 from vhi.core.errors import InputError
 from vhi.mesh.build import dimension
 from vhi.mesh.formats import is_geometry
 from vhi.mesh.sources import Box, MeshFile
+from vhi.problem.problem import MAX_STEPS
 from vhi.running.inputs import problem_on_mesh
 from vhi.stepping.clock import time_levels
 

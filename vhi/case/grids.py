@@ -73,7 +73,8 @@ def time_grid(reading: Reading, keys: Keys | Faulty) -> Time | Faulty:
     distinct = [b for a, b in pairwise([0.0, *sorted(kinks)]) if not isclose(a, b, rel_tol=1e-13)]
     breakpoints = tuple(time for time in distinct if not isclose(time, end, rel_tol=1e-13))
     lagged = frozenset(keys.get("lagged", ()))
-    return Time(**keys | {"end": end, "steps": steps, "lagged": lagged, "breakpoints": breakpoints})
+    derived: Keys = {"end": end, "steps": steps, "lagged": lagged, "breakpoints": breakpoints}
+    return Time(**keys | derived)
 
 
 def _listed(reading: Reading, keys: Keys) -> tuple[float | Faulty, int | Faulty]:

@@ -1,6 +1,7 @@
 """A case: the keys of a case file, to load, change, check and save."""
 
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,13 +11,14 @@ from vhi.case import dotted
 from vhi.case.description import plain
 from vhi.case.examples import example_names, example_text, examples_folder
 from vhi.case.objects import Written, copied
+from vhi.case.parameters import mentions
 from vhi.case.reader import build_problem
 from vhi.case.reading import Reading
 from vhi.case.schema.keys import ENTRY_LISTS, FORMAT, HOMES, model_name, read_keys
 from vhi.case.toml import text
 from vhi.case.toml.writer import as_toml
-from vhi.core.errors import InputError
-from vhi.core.spelling import canonical, did_you_mean, nearest, shown
+from vhi.core.errors import InputError, VhiWarning
+from vhi.core.spelling import canonical, did_you_mean, nearest, shown, suggestion
 from vhi.problem.problem import Problem
 
 
@@ -138,7 +140,20 @@ class Case:
             and os.path.lexists(value)
         ):
             value = str(Path(value).absolute())
+        self._warn_of_stray_parameter(key)
         self[key] = value
+
+    def _warn_of_stray_parameter(self, key: str) -> None:
+        """A misspelt parameter would be added as a new one, and change nothing."""
+        table, _, name = key.partition(".")
+        known = self.get("parameters")
+        if canonical(table) != "parameters" or not name or not isinstance(known, dict):
+            return
+        if key not in self and not mentions(self._keys, name):
+            fix = suggestion(name, map(str, known))
+            warnings.warn(
+                f"--set {key}: adds a parameter that the case does not use; {fix}", VhiWarning, stacklevel=3
+            )
 
     def problem(self, dim: int | None = None) -> Problem:
         """The checked problem, or one InputError that lists every fault.
@@ -151,9 +166,16 @@ class Case:
     def normalised(self, *, to_compare: bool = False) -> dict[str, Written]:
         """The keys in one spelling, order and type, with absolute paths and Python objects described.
 
-        `to_compare` leaves out those that state their default.
+        `to_compare` leaves out those that state their default, and puts numbers in place of parameters.
         """
-        reading = Reading(self.source, self.folder, HOMES, keeps_descriptions=True, drops_defaults=to_compare)
+        reading = Reading(
+            self.source,
+            self.folder,
+            HOMES,
+            keeps_descriptions=True,
+            drops_defaults=to_compare,
+            keeps_parameters=not to_compare,
+        )
         keys = read_keys(reading, copied(self._keys))
         reading.finish()
         keys.pop("format", None)
@@ -181,6 +203,22 @@ class Case:
 
 
 def changed_keys(before: Case, after: Case) -> list[str]:
-    """The keys whose values differ, as messages name them. Spelling and stating a default are no change."""
+    """The keys whose values differ, as messages name them. Spelling and stating a default are no change.
+
+    A parameter counts through the keys that use it, as in "time.end (through parameters.duration)".
+    """
     old, new = (case.normalised(to_compare=True) for case in (before, after))
-    return list(dotted.differences(old, new))
+    old_numbers, new_numbers = (keys.pop("parameters", {}) for keys in (old, new))
+    changed = [name for name, number in new_numbers.items() if old_numbers.get(name, number) != number]
+    labels = []
+    for key in dotted.differences(old, new):
+        causes = [f"parameters.{name}" for name in changed if _depends_on(after, key, name)]
+        labels.append(f"{key} (through {', '.join(causes)})" if causes else key)
+    return labels
+
+
+def _depends_on(case: Case, key: str, parameter: str) -> bool:
+    """Whether the key uses the parameter, itself or through other parameters."""
+    written = case.get(key)
+    used = [name for name in case["parameters"] if mentions(written, name)]
+    return parameter in used or any(_depends_on(case, f"parameters.{name}", parameter) for name in used)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from vhi.case.case import Case
+from vhi.case.parameters import read_parameters
 from vhi.case.reading import Reading
 from vhi.case.schema.keys import TRACTIONS
 
@@ -10,6 +11,7 @@ from vhi.case.schema.keys import TRACTIONS
 def exact_tractions(case: Case, points: np.ndarray, time: float) -> dict[str, np.ndarray]:
     """Those that the case gives, at points of shape (n, dim), under the names of contact.csv's columns."""
     reading = Reading(case.source, case.folder, {})
+    reading.read(read_parameters, case.get("parameters", {}), "parameters")
     given = {
         key: reading.read(declared.kind, written, f"exact.{key}")
         for key, declared in TRACTIONS.items()

@@ -10,6 +10,7 @@ from typing import Any, Final
 from vhi.case.description import DESCRIBED
 from vhi.case.dotted import child
 from vhi.case.formula.formula import ParsedFormula
+from vhi.case.formula.parser import words_in
 from vhi.core.errors import Fault, InputError
 
 
@@ -51,6 +52,10 @@ class Reading:
     homes: Mapping[str, list[str]]  # the tables that take each key, to point a stray one home
     keeps_descriptions: bool = False  # of Python objects: enough to compare two cases, not to run one
     drops_defaults: bool = False
+    keeps_parameters: bool = False  # a number that comes from parameters stays the formula that gives it
+    parameters: dict[str, float] = field(default_factory=dict)
+    faulty_parameters: set[str] = field(default_factory=set)  # in lower case
+    parametric: dict[str, ParsedFormula] = field(default_factory=dict)  # formulas with parameters, by path
     faults: list[str] = field(default_factory=list)
     # What can be judged only once the dimension is known.
     formulas: dict[str, ParsedFormula] = field(default_factory=dict)
@@ -85,8 +90,24 @@ class Reading:
                 return written
             return self.fault(path, "was a Python object, which a file cannot hold; set it again from Python")
         with self.at(path):
-            return kind(self, written, path)
+            return self.as_kept(kind(self, written, path), path)
         return FAULTY
+
+    def parse(self, text: str, path: str) -> ParsedFormula:
+        """The formula of the key at `path`, which may use the case's parameters."""
+        if self.faulty_parameters and self.faulty_parameters & words_in(text):
+            raise InputError  # with no message: the parameter's own fault says it
+        formula = ParsedFormula(text, self.parameters)
+        if formula.text == formula.text_in_numbers:
+            return formula
+        self.parametric[path] = formula
+        return formula if self.keeps_parameters else ParsedFormula(formula.text_in_numbers)
+
+    def as_kept(self, value: Checked, path: str) -> Checked:
+        """The value of the key at `path` or, where the reading keeps parameters, the formula that gave it."""
+        if self.keeps_parameters and path in self.parametric and isinstance(value, int | float):
+            return self.parametric[path].text
+        return value
 
     def make[T](self, factory: Callable[..., T], keys: Mapping[str, Checked], path: str) -> T | Faulty:
         """Build a law, which checks its own ranges: those of the sound keys even if others are faulty."""

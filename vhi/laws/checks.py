@@ -16,9 +16,10 @@ def require(*conditions: Condition) -> None:
         raise InputError(*faults)
 
 
-def positive(name: str, value: float | None) -> Condition:
-    """None, for a key that is left out, passes."""
-    return value is None or 0 < value < math.inf, Fault(name, f"must be positive, not {value}")
+def positive(name: str, value: float | str | None) -> Condition:
+    """None, for a key that is left out, passes. So does a formula, until the case is read."""
+    holds = value is None or isinstance(value, str) or 0 < value < math.inf
+    return holds, Fault(name, f"must be positive, not {value}")
 
 
 def not_negative(name: str, value: object) -> Condition:
@@ -31,5 +32,6 @@ def polyline(points: Sequence[Sequence[float]], argument: str, value: str) -> Co
     """Pairs [argument, value], in the order of their arguments."""
     if len(points) == 0 or any(len(point) != 2 for point in points):
         return False, Fault("points", f"must be a list of pairs [{argument}, {value}]")
-    ordered = all(a[0] <= b[0] for a, b in pairwise(points))
+    numbers = [point[0] for point in points if not isinstance(point[0], str)]  # formulas wait for the case
+    ordered = all(a <= b for a, b in pairwise(numbers))
     return ordered, Fault("points", f"{argument} must not decrease from one point to the next")

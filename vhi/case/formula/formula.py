@@ -1,9 +1,11 @@
 """Formulas in x, y, z and t."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from vhi.case.formula.breakpoints import breakpoints
-from vhi.case.formula.parser import parse
+from vhi.case.formula.parser import parse, with_numbers
 from vhi.case.formula.to_ufl import to_ufl
 from vhi.case.formula.tree import evaluate
 from vhi.core.errors import InputError
@@ -14,11 +16,13 @@ from vhi.core.values import Expr
 class ParsedFormula:
     """A `vhi.core.values.Formula` read from text. Two are equal if their texts differ only in spelling."""
 
-    def __init__(self, text: str):
+    def __init__(self, text: str, parameters: Mapping[str, float] | None = None):
+        parameters = parameters or {}
         try:
-            self.root, self.text = parse(text)
+            self.root, self.text = parse(text, parameters)
         except InputError as error:
             raise InputError(f"cannot read {shown(text)}: {error}") from None
+        self.text_in_numbers = with_numbers(self.text, parameters) if parameters else self.text
         self.variables = self.root.variables
         self.breakpoints = breakpoints(self.root)
 
@@ -31,10 +35,10 @@ class ParsedFormula:
         return evaluate(self.root, points, t)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, ParsedFormula) and self.text == other.text
+        return isinstance(other, ParsedFormula) and self.text_in_numbers == other.text_in_numbers
 
     def __hash__(self) -> int:
-        return hash(self.text)
+        return hash(self.text_in_numbers)
 
     def __repr__(self) -> str:
         return shown(self.text)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -17,6 +17,21 @@ MAX_NESTING = 40
 _CONSTANTS = {"pi": math.pi, "true": 1.0, "false": 0.0}
 _ARGUMENTS = {**dict.fromkeys(tree.FUNCTIONS_OF_ONE, 1), "atan2": 2, "where": 3}
 _FUNCTIONS = [*_ARGUMENTS, "min", "max", "interp"]
+# A parameter may not take these. The last four are kept for the state of a contact point.
+RESERVED_NAMES = frozenset(
+    [
+        *tree.VARIABLES,
+        *_CONSTANTS,
+        *_FUNCTIONS,
+        "and",
+        "or",
+        "not",
+        "slip_speed",
+        "slip_distance",
+        "pressure",
+        "temperature",
+    ]
+)
 _PASTED = MINUS_SIGNS | str.maketrans(
     {"\u00d7": "*", "\u00b7": "*", "\u2264": "<=", "\u2265": ">=", "\u2260": "!=", "\u03c0": " pi "}
 )
@@ -37,22 +52,41 @@ _FIXES = {
 }
 
 
-def parse(text: str) -> tuple[Node, str]:
-    """The tree of a formula, and its text in one spelling."""
+def words_in(text: str) -> set[str]:
+    """The names, numbers and operators of a formula, in lower case."""
+    return set(_tokens(text))
+
+
+def with_numbers(text: str, parameters: Mapping[str, float]) -> str:
+    """The formula with each parameter's number in place of its name."""
+    numbers = {}
+    for name, value in parameters.items():
+        digits = repr(value).removesuffix(".0")
+        numbers[name.lower()] = f"({digits})" if value < 0 else digits
+    return _spaced([numbers.get(token, token) for token in _tokens(text)])
+
+
+def _tokens(text: str) -> list[str]:
+    return [_SYNONYMS.get(token, token) for token in _TOKEN.findall(text.lower().translate(_PASTED))]
+
+
+def parse(text: str, parameters: Mapping[str, float]) -> tuple[Node, str]:
+    """The tree of a formula, in which parameters are plain numbers, and its text in one spelling."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"it is longer than {MAX_LENGTH} characters; shorten it")
-    tokens = [_SYNONYMS.get(token, token) for token in _TOKEN.findall(text.lower().translate(_PASTED))]
-    parser = _Parser(tokens)
+    tokens = _tokens(text)
+    parser = _Parser(tokens, parameters)
     with np.errstate(all="ignore"):
         root = parser.either()
     parser.expect("")
-    return root, _spaced(tokens)
+    spellings = {name.lower(): name for name in parameters}
+    return root, _spaced([spellings.get(token, token) for token in tokens])
 
 
 def _spaced(tokens: list[str]) -> str:
     words = []
     for before, token in zip(["(", *tokens], tokens, strict=False):
-        ends_operand = before not in tree.TESTS and (before[-1].isalnum() or before[-1] in ").")
+        ends_operand = before not in tree.TESTS and (before[-1].isalnum() or before[-1] in ")._")
         if token in ("not", ","):
             words.append(f"{token} ")
         else:
@@ -63,7 +97,8 @@ def _spaced(tokens: list[str]) -> str:
 class _Parser:
     """Recursive descent, from the loosest operator to the tightest. The empty token ends the text."""
 
-    def __init__(self, tokens: list[str]):
+    def __init__(self, tokens: list[str], parameters: Mapping[str, float]):
+        self.parameters = {name.lower(): value for name, value in parameters.items()}
         self.rest = ["", *reversed(tokens)]
         self.nesting = 0
 
@@ -148,11 +183,17 @@ class _Parser:
             return tree.variable(token)
         if token in _CONSTANTS:
             return number(_CONSTANTS[token])
+        if token in self.parameters:
+            return number(self.parameters[token])
         if token in _FUNCTIONS:
             return self.call(token)
         if not re.match("[a-z_]", token) or token in tree.TESTS:
             raise InputError(f"unexpected {token!r}; {_FIXES.get(token, 'expected a number or a name')}")
-        what, known = ("function", _FUNCTIONS) if self.take("(") else ("name", [*tree.VARIABLES, "pi"])
+        what, known = (
+            ("function", _FUNCTIONS)
+            if self.take("(")
+            else ("name", [*tree.VARIABLES, "pi", *self.parameters])
+        )
         raise InputError(f"unknown {what} {shown(token)}; {_FIXES.get(token) or suggestion(token, known)}")
 
     def call(self, name: str) -> Node:

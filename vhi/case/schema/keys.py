@@ -10,6 +10,7 @@ from pathlib import Path
 
 from vhi.case.entry_names import entry_name
 from vhi.case.objects import is_mesh, is_tags
+from vhi.case.parameters import read_parameters
 from vhi.case.reading import Checked, Keys, Kind, Reading
 from vhi.case.registry import registered_name
 from vhi.case.schema import kinds
@@ -72,7 +73,9 @@ def _mesh_alone(reading: Reading, written: object, path: str) -> Keys:
 
 
 def _fields_every(reading: Reading, written: object, path: str) -> bool | int:
-    if isinstance(written, bool) or (isinstance(written, str) and written.strip().isalpha()):
+    word = written.strip().lower() if isinstance(written, str) else ""
+    is_parameter = word in (*map(str.lower, reading.parameters), *reading.faulty_parameters)
+    if isinstance(written, bool) or (word.isalpha() and not is_parameter):
         return flag(reading, written, path)
     every = Whole(0)(reading, written, path)
     return every if every > 1 else bool(every)
@@ -163,6 +166,7 @@ CASE = Table(
         "title": Declared(kinds.text, "Text for the summary and the figures"),
         "model": Declared(_model, "The name of a model"),
         "body_force": Declared(vector, "Force per volume"),
+        "parameters": Declared(read_parameters, "Named numbers for formulas and numeric keys"),
         "mesh": Declared(Shorthand(_MESH, _mesh_alone), "The body"),
         "time": Declared(_TIME, "The steps"),
         "material": Declared(Table(MATERIAL), "The material of the body"),
@@ -197,4 +201,5 @@ def read_keys(reading: Reading, written: Keys) -> Keys:
             if not reading.faults:
                 reading.fault("format", f"{version} is newer than this version reads ({FORMAT}); upgrade vhi")
             reading.finish()
-    return CASE(reading, written, "")
+    parameters_first = sorted(written, key=lambda key: canonical(key) != "parameters")
+    return CASE(reading, {key: written[key] for key in parameters_first}, "")

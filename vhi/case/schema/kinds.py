@@ -41,7 +41,7 @@ def flag(reading: Reading, written: object, path: str) -> bool:
 def number(reading: Reading, written: object, path: str) -> float:
     """A finite number, or a formula that gives one."""
     if isinstance(written, str):
-        formula = ParsedFormula(written)
+        formula = reading.parse(written, path)
         if formula.variables:
             raise InputError(f"cannot depend on {', '.join(sorted(formula.variables))}; give a number")
         written = formula.root.value
@@ -68,10 +68,11 @@ class Whole:
 
     def __call__(self, reading: Reading, written: object, path: str) -> int:
         result = number(reading, written, path)
+        given = f"{shown(written)} = {result:.15g}" if path in reading.parametric else shown(written)
         if not math.isclose(result, round(result), rel_tol=1e-15) or result < self.least:
-            raise InputError(f"must be a whole number, {self.least} or more, not {shown(written)}")
+            raise InputError(f"must be a whole number, {self.least} or more, not {given}")
         if result > self.most:
-            raise InputError(f"{shown(written)} is too many; the limit is {self.most:,.0f}")
+            raise InputError(f"{given} is too many; the limit is {self.most:,.0f}")
         return round(result)
 
 
@@ -130,7 +131,7 @@ def _check_arguments(function: Callable[..., object], *names: str) -> None:
 def value(reading: Reading, written: object, path: str) -> Checked:
     """A number, or something that varies in space and time."""
     if isinstance(written, str):
-        written = ParsedFormula(written)
+        written = reading.parse(written, path)
     if isinstance(written, ParsedFormula):
         reading.formulas[path] = written
         return written if written.variables else written.root.value + 0.0
@@ -216,7 +217,7 @@ def group(reading: Reading, written: object, path: str) -> str | int:
 def where(reading: Reading, written: object, path: str) -> FormulaTest | FunctionTest:
     """A test of position: a formula, or a function of x."""
     if isinstance(written, str):
-        test = FormulaTest(ParsedFormula(written))
+        test = FormulaTest(reading.parse(written, path))
         reading.formulas[path] = test.formula
         return test
     if not callable(written) or isinstance(written, ufl.core.expr.Expr):

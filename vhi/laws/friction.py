@@ -127,7 +127,8 @@ class FrictionGraph:
 
     def __post_init__(self) -> None:
         require(polyline(self.points, "speed", "traction"))
-        require((np.min(self.points) >= 0, Fault("points", "speeds and tractions must be zero or positive")))
+        signs = [isinstance(entry, str) or entry >= 0 for point in self.points for entry in point]
+        require((all(signs), Fault("points", "speeds and tractions must be zero or positive")))
 
     def response(self) -> FrictionResponse:
         points = [(0.0, self.points[0][1]), *self.points]

@@ -3,11 +3,11 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 
 import numpy as np
 
 from vhi.core.errors import Fault, InputError
+from vhi.core.spelling import most_alike
 
 KINDS = ("points", "curves", "surfaces", "volumes")
 MOST_LISTED = 40
@@ -79,8 +79,8 @@ def find_groups(groups: Sequence[Group], wanted: str | int, dim: int | None, key
         problem = f"{other} is a group of {KINDS[other.dim]}, and this needs {KINDS[dim]}. {_listing(groups)}"
         raise InputError(Fault(key, problem))
     names = {folded(group.name): group.name for group in groups if group.name}
-    nearest = get_close_matches(folded(text), names, n=1)
-    hint = f"Did you mean {names[nearest[0]]!r}? " if nearest else ""
+    nearest = most_alike(folded(text), names, 0.6)
+    hint = f"Did you mean {names[nearest]!r}? " if nearest else ""
     owner = f"the body {groups[0].body!r}" if groups and groups[0].body else "the mesh"
     raise InputError(Fault(key, f"{owner} has no group {wanted!r}. {hint}{_listing(groups)}"))
 
@@ -99,7 +99,8 @@ def _of_body(groups: Sequence[Group], wanted: str, key: str) -> Sequence[Group]:
         for name in (group.name, group.by_number)
         if name and folded(name.partition(".")[2]) == folded(wanted)
     ]
-    meant = meant or [bodies[name] for name in get_close_matches(folded(body), bodies, n=1)]
+    if not meant and (nearest := most_alike(folded(body), bodies, 0.6)):
+        meant = [bodies[nearest]]
     hint = f"Did you mean {' or '.join(map(repr, dict.fromkeys(meant)))}? " if meant else ""
     names = ", ".join(map(repr, bodies.values()))
     raise InputError(

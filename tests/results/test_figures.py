@@ -4,6 +4,7 @@ from io import BytesIO
 
 import numpy as np
 import pytest
+from matplotlib import colormaps
 from PIL import Image
 from result_samples import contact, frame, in_memory, summary, write_run
 
@@ -47,6 +48,15 @@ def test_the_body_is_drawn_with_the_factor_that_it_states():
         axes = in_memory(size=size).plot().axes[0]
         assert words in axes.get_title()
         assert np.nanmin(axes.lines[-1].get_ydata()) == pytest.approx(-4 * size * factor)
+
+
+def test_each_cell_is_painted_in_the_colour_of_its_value():
+    picture, shown = in_memory().plot(scale=0), frame(3)
+    pixels = np.asarray(Image.open(BytesIO(picture.png(picture.dpi))))[::-1, :, :3]
+    x, y = picture.axes[0].transData.transform(shown.points[shown.cells].mean(axis=1)).astype(int).T
+    values = shown.cellwise["von_mises"]
+    expected = 255 * colormaps["viridis"]((values - values.min()) / np.ptp(values))[:, :3]
+    np.testing.assert_allclose(pixels[y, x], expected, atol=4)
 
 
 def test_a_component_is_picked_by_its_axes():
@@ -120,9 +130,10 @@ def test_every_figure_is_saved_and_a_new_run_removes_them(tmp_path, dim):
     with pytest.warns(VhiWarning, match="without their laws"):
         paths = Result.load(tmp_path).save_figures()
     assert {path.name for path in paths} == set(FIGURES) - {"indicator.png"}
-    for path in paths:
-        with Image.open(path) as image:
-            assert np.asarray(image.convert("L")).std() > 5
+    # Each file is the picture that its name says, and the tests above read what those pictures hold.
+    for name in "von_mises", "history":
+        assert (tmp_path / f"{name}.png").read_bytes() == Result.load(tmp_path).plot(name).png(200)
+    assert len({path.read_bytes() for path in paths}) == len(paths)
     folder = ResultFolder(tmp_path, "run", overwrite=True)
     folder.start("", None)
     folder.close()

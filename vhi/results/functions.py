@@ -20,6 +20,7 @@ class FunctionMaker:
         self._spaces: dict[tuple[bool, tuple[int, ...]], fem.FunctionSpace] = {}
 
     def make(self, name: str, values: np.ndarray, *, nodal: bool) -> fem.Function:
+        """A function from a row of values for each node, or else for each cell."""
         shape = values.shape[1:]
         if (nodal, shape) not in self._spaces:
             element = ("Lagrange", 1, shape) if nodal else ("DG", 0, shape)

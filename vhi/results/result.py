@@ -24,8 +24,10 @@ if TYPE_CHECKING:
     from vhi.results.figures.canvas import Animation
     from vhi.results.functions import FunctionMaker
 
+type Summary = dict[str, Any]  # the content of summary.json, whose keys docs/results.md lists
 
-def _read_summary(path: Path) -> dict[str, Any] | None:
+
+def _read_summary(path: Path) -> Summary | None:
     if (text := read_text(path)) is None:
         return None
     try:
@@ -46,7 +48,7 @@ class Result:
 
     def __init__(
         self,
-        summary: dict[str, Any],
+        summary: Summary,
         history: dict[str, np.ndarray],
         contact: dict[str, np.ndarray] | None,
         final: Frame | None,

@@ -3,20 +3,21 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from vhi.core.errors import InputError
-from vhi.results.figures.canvas import Area, colour_bar, colour_range, extent
+from vhi.results.figures.canvas import Area, Style, colour_bar, colour_range, extent
 from vhi.storage.fields import Frame
 
 _LABELS = {"von_mises": "von Mises stress", "indicator": "error indicator", "damage": "damage (1 = intact)"}
 _COLOUR_MAPS = {"damage": "cividis", "indicator": "plasma"}
 _EDGES_UP_TO = 3000  # triangles; more would darken the picture
-_OUTLINE: dict[str, Any] = {"color": "0.25", "linewidth": 0.8, "linestyle": (0, (4, 2))}
+_OUTLINE: Style = {"color": "0.25", "linewidth": 0.8, "linestyle": (0, (4, 2))}
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Look:
     view: tuple[float, float] | None = None
 
     def values(self, frame: Frame) -> np.ndarray:
+        """The number that is drawn, for each node or cell."""
         if self.field == "mesh":
             return np.zeros(len(frame.cells))
         values = frame.array(self.field)
@@ -43,6 +45,7 @@ class Look:
         return np.moveaxis(values, 0, -1)[tuple(axes)]
 
     def label(self, frame: Frame) -> str:
+        """The name of that number."""
         name = _LABELS.get(self.field, self.field.replace("_", " "))
         if self.component:
             return f"{name} {self.component}"
@@ -167,6 +170,7 @@ class Body:
         )
 
     def draw(self, area: Area, frame: Frame) -> None:
+        """Add the body at this frame to the area."""
         look, moved = self._look, self._points + self._scale * self._displacement(frame)
         draw = self._draw_flat if frame.dim == 2 else self._draw_solid
         axes = draw(area, moved, look.values(frame), look.field in frame.nodal)
@@ -179,8 +183,8 @@ class Body:
         axes.set_title(f"t = {frame.time:.4g}, {_scale_in_words(self._scale)}", fontsize="medium")
         colour_bar(axes, self._colours, look.label(frame))
 
-    def _draw_flat(self, area: Area, moved: np.ndarray, values: np.ndarray, nodal: bool) -> Any:
-        axes: Any = area.add_subplot(aspect="equal")
+    def _draw_flat(self, area: Area, moved: np.ndarray, values: np.ndarray, nodal: bool) -> Axes:
+        axes = area.add_subplot(aspect="equal")
         cells, bare = self._cells, self._look.field == "mesh"
         if not bare:
             # With its own three corners each triangle can take one colour in the fast, smooth renderer.
@@ -203,11 +207,11 @@ class Body:
         axes.plot(*_strokes(moved[self._facets]), color="black", linewidth=0.7)
         return axes
 
-    def _draw_solid(self, area: Area, moved: np.ndarray, values: np.ndarray, nodal: bool) -> Any:
+    def _draw_solid(self, area: Area, moved: np.ndarray, values: np.ndarray, nodal: bool) -> Axes:
         view = self._look.view or (22, -58)
         up, around = np.radians(view)
         eye = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
-        axes: Any = area.add_subplot(projection="3d", proj_type="ortho", computed_zorder=False)
+        axes: Axes3D = area.add_subplot(projection="3d", proj_type="ortho", computed_zorder=False)
         axes.view_init(*view)
         spans = np.ptp(self._limits, axis=1)
         axes.set_box_aspect(spans, zoom=0.92)

@@ -23,6 +23,8 @@ from vhi.results.figures.style import own_style
 from vhi.storage.files import FIGURE_MARK, atomic
 
 type Area = Figure | SubFigure
+type Keyword = Any  # an argument that is passed on to matplotlib
+type Style = dict[str, Keyword]
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
@@ -40,7 +42,7 @@ class Picture(Figure):
         super().draw(renderer)
 
     @own_style(keeping=_OF_THE_FILE)
-    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+    def savefig(self, *arguments: Keyword, **keywords: Keyword) -> None:
         """In vhi's style, but with the user's settings for the file."""
         super().savefig(*arguments, **keywords)
 
@@ -58,6 +60,7 @@ class Picture(Figure):
 
 
 def new_picture(width: float, height: float, title: str = "") -> Picture:
+    """An empty picture of this size in inches."""
     picture = Picture(figsize=(width, height), layout="constrained")
     FigureCanvasAgg(picture)
     if title:
@@ -66,6 +69,7 @@ def new_picture(width: float, height: float, title: str = "") -> Picture:
 
 
 def save(path: Path, data: bytes) -> Path:
+    """Write a whole file, or leave the old one."""
     with atomic(path) as file:
         file.write(data)
     return path
@@ -86,6 +90,7 @@ class Animation:
         self.gif = data.getvalue()
 
     def save(self, path: str | PathLike[str]) -> Path:
+        """Write the GIF file."""
         return save(Path(path), self.gif)
 
     def _repr_html_(self) -> str:
@@ -93,6 +98,7 @@ class Animation:
 
 
 def grid_shape(panels: int, columns: int = 2) -> tuple[int, int]:
+    """The rows and columns that hold so many panels."""
     return -(-panels // columns), min(panels, columns)
 
 
@@ -116,6 +122,7 @@ def legend_below(area: Area) -> None:
 
 
 def extent(values: np.ndarray) -> tuple[float, float]:
+    """The least and the greatest finite value; zeros if there is none."""
     finite = values[np.isfinite(values)]
     return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
 

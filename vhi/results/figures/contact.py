@@ -1,7 +1,6 @@
 """Pressure and friction on the contact parts: along a line in 2D, as a map in 3D."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +16,8 @@ from vhi.results.figures.canvas import (
     RED,
     SKY,
     Area,
+    Keyword,
+    Style,
     colour_bar,
     colour_range,
     extent,
@@ -36,10 +37,11 @@ _MARKS = {
     "loaded": ("o", BLUE),
 }
 _CLEAR = ("open", "unloaded")
-_EXACT: dict[str, Any] = {"linewidth": 6, "alpha": 0.55, "zorder": 1.5}  # a band that shows behind the nodes
+_EXACT: Style = {"linewidth": 6, "alpha": 0.55, "zorder": 1.5}  # a band that shows behind the nodes
 
 
 def rows(table: Table, chosen: np.ndarray) -> Table:
+    """The chosen rows of every column."""
     return {name: column[chosen] for name, column in table.items()}
 
 
@@ -49,6 +51,7 @@ def parts(table: Table) -> dict[int, Table]:
 
 
 def vectors(table: Table, prefix: str = "") -> np.ndarray:
+    """(rows, dim): the columns PREFIXx, PREFIXy and, in 3D, PREFIXz."""
     return np.column_stack([table[prefix + axis] for axis in "xyz" if prefix + axis in table])
 
 
@@ -58,6 +61,7 @@ def round_off(table: Table) -> float:
 
 
 def name_part(axes: Axes, entry: int, count: int) -> None:
+    """Title the panel of an entry, if it is one of several."""
     if count > 1:
         axes.set_title(f"boundary {entry}", fontsize="medium")
 
@@ -65,7 +69,7 @@ def name_part(axes: Axes, entry: int, count: int) -> None:
 def mark_nodes(axes: Axes, table: Table, *coordinates: np.ndarray, size: float | None = None) -> None:
     """A marker for each node, by its status, on a halo if it is at a rigid limit."""
     size = size or float(np.clip(45 / np.sqrt(len(table["status"])), 2.5, 5.5))
-    style: dict[str, Any] = {"linestyle": "none", "rasterized": len(table["status"]) > 5000}
+    style: Style = {"linestyle": "none", "rasterized": len(table["status"]) > 5000}
     held = table["at_limit"] != 0
     # A limit of zero says no more than the status does.
     if (np.abs(table["penetration"][held]) > round_off(table)).any():
@@ -143,7 +147,7 @@ def _draw_line(area: Area, place: tuple[int, int, int], table: Table) -> Axes:
     tangents = tangents * (np.sign((tangents[1:] * steps).sum()) or 1)
     free = table["status"] != "fixed"  # no law acts at the others, so their zeros are no tractions
 
-    def curve(on: Axes, values: np.ndarray, **style: Any) -> None:
+    def curve(on: Axes, values: np.ndarray, **style: Keyword) -> None:
         values = np.where(free, values, np.nan)
         on.plot(
             *(np.insert(np.asarray(column, float), gaps, np.nan) for column in (position, values)), **style
@@ -199,7 +203,7 @@ def _draw_map(area: Area, place: tuple[int, int, int], table: Table, what: str) 
     facing = _facing_axis(table)
     names = [name for axis, name in enumerate("xyz") if axis != facing]
     points = np.column_stack([table[name] for name in names])
-    axes: Any = area.add_subplot(*place[:2], place[2] + 1, projection="3d" if facing is None else None)
+    axes = area.add_subplot(*place[:2], place[2] + 1, projection="3d" if facing is None else None)
     axes.set(**{f"{own}label": name for own, name in zip("xyz", names, strict=False)})
     axes.locator_params(nbins=4)
     if what == "status":
@@ -250,6 +254,7 @@ def _maps(table: Table, brief: bool) -> list[str]:
 
 
 def contact_grid(table: Table, *, brief: bool = False) -> tuple[int, int]:
+    """The rows and columns of the panels of `draw_contact`."""
     count = len(parts(table))
     return (count, len(_maps(table, brief))) if "z" in table and not brief else grid_shape(count)
 

@@ -31,10 +31,12 @@ def _panels(history: Table) -> dict[str, list[str]]:
 
 
 def history_grid(history: Table) -> tuple[int, int]:
+    """The rows and columns of the panels of `draw_history`."""
     return grid_shape(len(_panels(history)))
 
 
 def draw_history(area: Area, history: Table) -> None:
+    """A panel for each kind of column that the history has."""
     shape, times = history_grid(history), history.get("time", np.zeros(0))
     for number, (label, names) in enumerate(_panels(history).items()):
         axes = graph(area, (*shape, number), "time", label)

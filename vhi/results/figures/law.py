@@ -1,7 +1,6 @@
 """The graph of each contact law, with every node's place on it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,13 +9,13 @@ from vhi.laws.curves import Curve, Polyline
 from vhi.laws.friction import FrictionResponse, friction_response
 from vhi.laws.normal import NormalResponse, normal_response
 from vhi.problem.problem import Boundary
-from vhi.results.figures.canvas import Area, extent, graph, legend_below
+from vhi.results.figures.canvas import Area, Style, extent, graph, legend_below
 from vhi.results.figures.contact import mark_nodes, name_part, parts, round_off, rows, vectors
 from vhi.storage.tables import Table
 
 type Line = tuple[np.ndarray, np.ndarray]
 
-_LAW: dict[str, Any] = {"color": "black", "linewidth": 1.2}
+_LAW: Style = {"color": "black", "linewidth": 1.2}
 
 
 def _corners(curve: Curve) -> np.ndarray:
@@ -92,6 +91,7 @@ def _draw_friction(
 
 
 def law_grid(table: Table) -> tuple[int, int]:
+    """The rows and columns of the panels of `draw_laws`."""
     return len(parts(table)), 1 + bool(vectors(table, "friction_").any())
 
 

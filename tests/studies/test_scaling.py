@@ -1,5 +1,7 @@
+import json
 import os
 import subprocess
+from pathlib import Path
 
 import processes
 import pytest
@@ -25,10 +27,29 @@ def test_strong_scaling_keeps_the_mesh_and_weak_scaling_grows_it(tmp_path):
     assert table["dofs"].tolist() == [462, 462, 462, 2 * 29 * 15]
     assert len(set(table["solver"])) == 1
     seconds = table["total_seconds"]
-    assert table["efficiency"] == pytest.approx(seconds[0] / seconds * table["dofs"] / 462 / table["ranks"])
     parts = [table[name] for name in table if name.endswith("_seconds") and name != "total_seconds"]
     assert sum(parts) == pytest.approx(seconds, abs=1e-3)
     assert "weak scaling" in str(result) and (tmp_path / "scale.png").exists()
+
+
+def test_efficiencies_are_the_textbook_ones_for_jobs_stored_in_format_1(tmp_path):
+    """Twice as fast on four ranks is 50 %. Four times the unknowns on four ranks in 5/4 the time is 80 %."""
+    measured = [
+        ("base-1", 1, ["strong", "weak"], 1000, 8.0),
+        ("strong-4", 4, ["strong"], 1000, 4.0),
+        ("weak-4", 4, ["weak"], 4000, 10.0),
+    ]
+    jobs = [{"name": name, "ranks": ranks, "modes": modes} for name, ranks, modes, *_ in measured]
+    (tmp_path / "jobs.json").write_text(json.dumps({"format": 1, "name": "bar", "notes": [], "jobs": jobs}))
+    released = json.loads((Path(__file__).parents[1] / "format-1/summary.json").read_text())
+    for name, ranks, _, dofs, seconds in measured:
+        summary = released | {"status": "completed", "ranks": ranks, "dofs": dofs}
+        summary["timings"] = released["timings"] | {"total": seconds}
+        (tmp_path / "runs" / name).mkdir(parents=True)
+        (tmp_path / "runs" / name / "summary.json").write_text(json.dumps(summary))
+    result = vhi.scale(collect=tmp_path)
+    assert result["speedup"] == pytest.approx([1, 2, 1, 3.2])
+    assert result["efficiency"] == pytest.approx([1, 0.5, 1, 0.8])
 
 
 def test_job_scripts_run_whatever_the_names_hold_and_what_has_ended_is_collected(tmp_path):

@@ -11,11 +11,13 @@ EXAMPLE = "vhi check barboteu-layer --set 'mesh.cells=[32,16]'"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments to its parser."""
     add_case(parser)
     parser.add_argument("--json", action="store_true", help="print the findings as JSON")
 
 
 def execute(options: argparse.Namespace) -> None:
+    """Run the command."""
     load_libraries()
     from vhi.running.check import check
 

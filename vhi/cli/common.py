@@ -5,16 +5,18 @@ import os
 import signal
 import sys
 import threading
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from vhi.core.errors import OutputError
 from vhi.core.startup import require_supported_libraries
 
 if TYPE_CHECKING:
+    from mpi4py import MPI
+
     from vhi.case.case import Case
 
 
-def world() -> Any:
+def world() -> "MPI.Comm | None":
     """MPI's world, if a command has started MPI."""
     mpi = sys.modules.get("mpi4py.MPI")
     return mpi.COMM_WORLD if mpi and mpi.Is_initialized() else None

@@ -8,10 +8,12 @@ EXAMPLE = "vhi examples\nvhi examples hertz > my-case.toml"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments to its parser."""
     parser.add_argument("name", metavar="NAME", nargs="?", help="the example to print")
 
 
 def execute(options: argparse.Namespace) -> None:
+    """Run the command."""
     from vhi.case.examples import example_names, example_text, example_title
 
     if options.name:

@@ -89,7 +89,7 @@ def _described(description: str | None, example: str) -> dict[str, Any]:
 def _print_warnings_plainly() -> None:
     usual = warnings.showwarning
 
-    def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if not issubclass(category, VhiWarning):
             usual(message, category, *where, **more)
         elif rank() == 0:
@@ -101,9 +101,11 @@ def _print_warnings_plainly() -> None:
 
 def _report(error: VhiError) -> int:
     """Print the error once. Ranks that have not met it too are waiting for this one: end them."""
-    comm, alone = world(), False
+    comm = world()
+    alone = False
     if comm is not None and comm.size > 1:
-        everyone, deadline = comm.Ibarrier(), time.monotonic() + 20
+        everyone = comm.Ibarrier()
+        deadline = time.monotonic() + 20
         while not (alone := time.monotonic() > deadline) and not everyone.Test():
             time.sleep(0.01)
     if alone or rank() == 0:
@@ -113,6 +115,6 @@ def _report(error: VhiError) -> int:
             file=sys.stderr,
             flush=True,
         )
-    if alone:
+    if alone and comm is not None:
         comm.Abort(error.exit_status)
     return error.exit_status

@@ -22,6 +22,7 @@ mpirun -n 2 vhi run my-case.toml -o out --set 'mesh.cells=[64,32]'"""
 
 
 def add_arguments(parser: argparse.ArgumentParser, case_optional: bool = False) -> None:
+    """Add the command's arguments to its parser."""
     add_case(parser, case_optional)
     parser.add_argument(
         "-o", "--output", metavar="DIR", help="the results folder; by default a new one in results/"
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser, case_optional: bool = False) 
 
 
 def execute(options: argparse.Namespace) -> int:
+    """Run the command."""
     with _lasting_objects():
         load_libraries()
         from vhi.running.recorder import Destination

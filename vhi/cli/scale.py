@@ -12,6 +12,7 @@ vhi scale --collect scaling"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments to its parser."""
     add_case(parser, optional=True)
     add = add_output(parser, "study").add_argument
     add("--ranks", type=int, nargs="+", metavar="N", help="the rank counts; by default 1, 2, 4, ... cores")
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
+    """Run the command."""
     load_libraries()
     from vhi.studies.report import NEW_FOLDER
     from vhi.studies.scaling import scale

@@ -14,6 +14,7 @@ vhi study barboteu-layer --cells 8 16 32 --steps 4 8 16 --reference-cells 128 --
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments to its parser."""
     add_case(parser)
     add = parser.add_argument
     sizes = add_output(parser, "study").add_argument
@@ -43,6 +44,7 @@ def add_output(parser: argparse.ArgumentParser, what: str) -> argparse._Argument
 
 
 def execute(options: argparse.Namespace) -> None:
+    """Run the command."""
     load_libraries()
     from dataclasses import fields
 
@@ -57,6 +59,7 @@ def execute(options: argparse.Namespace) -> None:
 
 
 def show(report: "Report", quiet: bool) -> None:
+    """Print a study's table, and where its files are."""
     if not quiet:
         say(report)
     if report.rows and not quiet:

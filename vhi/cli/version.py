@@ -1,13 +1,14 @@
 """`vhi --version`."""
 
 import argparse
-from typing import Any
 
 from vhi.cli.common import say
 
 
 class Print(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *arguments: Any, **keywords: Any) -> None:
+    """Prints the versions of vhi and its libraries, and exits."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *arguments: object, **keywords: object) -> None:
         from mpi4py import MPI
 
         import dolfinx

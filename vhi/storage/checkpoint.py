@@ -25,6 +25,7 @@ class Checkpoint:
     format: int = FORMAT
 
     def write(self, path: Path) -> None:
+        """Replace the file, whole or not at all."""
         header = {"format": self.format, "step": self.step, "info": self.info, "arrays": list(self.arrays)}
         with atomic(path, durable=True) as file, zipfile.ZipFile(file, "w") as archive:
             archive.writestr(_HEADER, json.dumps(header, default=lambda value: value.tolist()))
@@ -34,6 +35,7 @@ class Checkpoint:
 
     @classmethod
     def read(cls, path: Path) -> "Checkpoint":
+        """Read a file of this format or an earlier one, and verify its checksums."""
         with reporting("read", path), path.open("rb") as file:
             try:
                 with zipfile.ZipFile(file) as archive:

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from io import BufferedRandom
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,8 +18,11 @@ from vhi.core.errors import InputError, OutputError
 from vhi.storage.files import PARTIAL, atomic, damaged, remove, reporting, sync
 from vhi.storage.xdmf import DATA, FORMAT, INDEX, Entry, Layout, read_index, shared, write_index
 
+if TYPE_CHECKING:
+    import h5py
+
 type Arrays = dict[str, np.ndarray]
-type MeshSource = Callable[[], tuple[np.ndarray, np.ndarray]]
+type GatherMesh = Callable[[], tuple[np.ndarray, np.ndarray]]  # gives the points and the cells
 
 FRAMES = "fields.frames"
 _LARGEST_MERGE = 4 * 2**30  # bytes; beyond it the copy would keep a whole job waiting
@@ -38,13 +41,16 @@ class Frame:
 
     @property
     def dim(self) -> int:
+        """2 or 3."""
         return self.cells.shape[1] - 1
 
     @property
     def arrays(self) -> Arrays:
+        """The nodal and the cellwise fields, by name."""
         return self.nodal | self.cellwise
 
     def array(self, name: str) -> np.ndarray:
+        """One field; an unknown name lists the known ones."""
         if name not in self.arrays:
             raise InputError(f"this result has no field {name!r}. It has: {', '.join(self.arrays)}.")
         return self.arrays[name]
@@ -100,7 +106,7 @@ def _write(path: Path, datasets: Iterator[tuple[str, np.ndarray]], *, durable: b
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[Any]:
+def _reading(path: Path) -> Iterator["h5py.File"]:
     import h5py
 
     with reporting("read", path), path.open("rb") as file:
@@ -125,6 +131,7 @@ def _padded(values: np.ndarray) -> np.ndarray:
 
 
 def read_frame(folder: Path, entry: Entry) -> Frame:
+    """The mesh and the fields of a listed frame."""
     dim = entry.layout.dim
     mesh, stored = _stored(folder / DATA, "mesh"), _stored(folder / entry.file, entry.group)
     fields: dict[str, Arrays] = {"Node": {}, "Cell": {}}
@@ -172,7 +179,8 @@ class FieldWriter:
         _write(self._folder / DATA, iter(datasets.items()), durable=True)
         return Layout(len(points), len(cells), cells.shape[1] - 1, ())
 
-    def add(self, step: int, time: float, mesh: MeshSource, nodal: Arrays, cellwise: Arrays) -> None:
+    def add(self, step: int, time: float, mesh: GatherMesh, nodal: Arrays, cellwise: Arrays) -> None:
+        """Write a frame. It replaces the last one if that has the same step."""
         sizes = self._entries[-1].layout if self._entries else self._store_mesh(*mesh())
         arrays = {name: _padded(values) for name, values in (nodal | cellwise).items()}
         fields = tuple((name, "Node" if name in nodal else "Cell", a[0].size) for name, a in arrays.items())
@@ -182,7 +190,9 @@ class FieldWriter:
         _write(self._folder / entry.file, ((f"{entry.group}/{name}", a) for name, a in arrays.items()))
         self._unsynced.add(self._folder / entry.file)
         again = bool(self._entries) and self._entries[-1].step == step
-        self._entries[len(self._entries) - again :] = [entry]
+        if again:
+            self._entries.pop()
+        self._entries.append(entry)
         self._unlisted += 1
         # Listing whenever the list has grown by a tenth keeps the total cost linear in the frames.
         if again or 10 * self._unlisted >= len(self._entries):

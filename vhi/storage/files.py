@@ -90,6 +90,7 @@ def _fsync(path: Path) -> None:
 
 
 def write_text(path: Path, text: str, *, durable: bool = False) -> None:
+    """As UTF-8, whole or not at all."""
     with atomic(path, durable=durable) as file:
         file.write(text.encode(errors="replace"))
 
@@ -101,18 +102,21 @@ def read_text(path: Path) -> str | None:
 
 
 def remove(*paths: Path) -> None:
+    """Delete those of the files that exist."""
     for path in paths:
         with reporting("remove", path):
             path.unlink(missing_ok=True)
 
 
 def damaged(path: Path, cause: object) -> OutputError:
+    """The error for a file of vhi's that cannot be understood."""
     return OutputError(
         f"{path} is damaged ({cause}). Restore it from a copy, or run the case again with --overwrite."
     )
 
 
 def check_format(path: Path, found: object, known: int) -> None:
+    """Refuse a file that states no format, or a later one than `known`."""
     if not isinstance(found, int):
         raise damaged(path, "it states no format")
     if found > known:

@@ -9,11 +9,11 @@ from io import FileIO
 from itertools import count
 from pathlib import Path
 from time import monotonic, sleep
-from typing import Any
+from typing import Any, NamedTuple
 
 from vhi.core.errors import InputError, OutputError
 from vhi.storage.checkpoint import Checkpoint
-from vhi.storage.fields import Arrays, FieldWriter, MeshSource
+from vhi.storage.fields import Arrays, FieldWriter, GatherMesh
 from vhi.storage.files import (
     FIGURE_MARK,
     PARTIAL,
@@ -49,6 +49,7 @@ _CASE_RECORD = ".vhi-case"  # tells our case.toml from one that the user wrote o
 
 
 def holds_results(folder: Path) -> bool:
+    """Whether a run has written any of its files there."""
     with reporting("read", folder):
         return any((folder / name).exists() for name in _RESULTS)
 
@@ -62,6 +63,7 @@ def saved_case(folder: Path) -> str | None:
 
 
 def new_folder(name: str) -> Path:
+    """Create results/NAME, or the first of NAME-2, NAME-3, ... that is free."""
     stem = re.sub(r"[^\w.+-]+", "-", name).strip("-.")[:60] or "run"
     with reporting("create", _ROOT):
         _ROOT.mkdir(exist_ok=True)
@@ -75,8 +77,9 @@ def new_folder(name: str) -> Path:
                 path = _ROOT / f"{stem}-{next(numbers)}"
 
 
-def _lock(folder: Path, patience: float) -> FileIO:
-    deadline = monotonic() + patience
+def lock_folder(folder: Path, resume: bool) -> FileIO:
+    """Keep other runs out of the folder until the returned file is closed."""
+    deadline = monotonic() + (1.0 if resume else 0.0)  # ranks outlive a killed launcher for a moment
     while True:
         with reporting("write in", folder):
             if not os.access(folder, os.W_OK | os.X_OK):
@@ -96,11 +99,13 @@ def _lock(folder: Path, patience: float) -> FileIO:
         sleep(0.05)
 
 
+class _Writers(NamedTuple):
+    history: History
+    fields: FieldWriter
+
+
 class ResultFolder:
     """The files of one run. Without a path, a new folder results/NAME. Nothing is removed until `start`."""
-
-    _history: History
-    _fields: FieldWriter
 
     def __init__(self, path: Path | None, name: str, *, resume: bool = False, overwrite: bool = False):
         if resume and overwrite:
@@ -113,15 +118,22 @@ class ResultFolder:
             self.path.mkdir(parents=True, exist_ok=True)
             self._brought_lock = not (self.path / _LOCK).exists()
         self._where = self.path.resolve()  # a script may change directory between steps
-        self._created = [self._where] * (path is None) + absent
-        self._resume, self._started, self._summarised = resume, False, False
-        self._lock = _lock(self.path, patience=1.0 * resume)  # ranks outlive a killed launcher for a moment
+        self._created = [self._where, *absent] if path is None else absent
+        self._resume = resume
+        self._writers: _Writers | None = None  # until `start`
+        self._summarised = False
+        self._lock = lock_folder(self.path, resume)
         if not (resume or overwrite) and holds_results(self.path):
             self.close()
             raise InputError(
                 f"{self.path} already holds results. Give --resume to continue that run, "
                 "--overwrite to replace it, or another folder."
             )
+
+    @property
+    def _started(self) -> _Writers:
+        assert self._writers, "`start` comes before any writing"
+        return self._writers
 
     def saved_case(self) -> str | None:
         """The text of the case being resumed."""
@@ -144,9 +156,9 @@ class ResultFolder:
 
     def start(self, case_toml: str, checkpoint: Checkpoint | None, drops_frame: bool = False) -> None:
         """Begin writing, afresh or after the checkpoint's step. A new mesh starts again, from step -1."""
-        if self._started:
-            self._fields.flush()
-            self._history.close()
+        if self._writers:
+            self._started.fields.flush()
+            self._started.history.close()
         if checkpoint is not None:  # first, so that a disk that is still full refuses before anything is lost
             self._write_case(case_toml)
             if checkpoint.step < 0:
@@ -157,9 +169,8 @@ class ResultFolder:
             remove(self._where / CHECKPOINT)
         remove(self._where / CONTACT, *self._own_figures(), *self._where.glob(f".*{PARTIAL}"))
         last = -1 if checkpoint is None else checkpoint.step
-        self._fields = FieldWriter(self._where, last - drops_frame)
-        self._history = History(self._where / HISTORY, last)
-        self._started = True
+        fields = FieldWriter(self._where, last - 1 if drops_frame else last)
+        self._writers = _Writers(History(self._where / HISTORY, last), fields)
         if checkpoint is None:
             self._write_case(case_toml)
 
@@ -183,38 +194,41 @@ class ResultFolder:
         write_text(case if ours else beside, text)
 
     def add_row(self, row: dict[str, float | int]) -> None:
+        """Append a step to the history."""
         if self._summarised:  # the run goes on, so they no longer describe it
             remove(self._where / SUMMARY, self._where / CONTACT)
             self._summarised = False
-        self._history.add(row)
+        self._started.history.add(row)
 
-    def add_frame(self, step: int, time: float, mesh: MeshSource, nodal: Arrays, cellwise: Arrays) -> None:
+    def add_frame(self, step: int, time: float, mesh: GatherMesh, nodal: Arrays, cellwise: Arrays) -> None:
         """`mesh` gives the points and cells, and is called only if they are not yet stored."""
-        self._fields.add(int(step), time, mesh, nodal, cellwise)
+        self._started.fields.add(int(step), time, mesh, nodal, cellwise)
 
     def write_checkpoint(self, checkpoint: Checkpoint) -> None:
-        self._history.sync()
-        self._fields.flush(durable=True)
+        """Make the rows and frames so far durable, and then the checkpoint that counts on them."""
+        self._started.history.sync()
+        self._started.fields.flush(durable=True)
         checkpoint.write(self._where / CHECKPOINT)
 
     def finish(self, summary: dict[str, Any], contact: Table | None) -> None:
-        self._history.sync()
-        self._fields.flush()
+        """Write the contact table and the summary, and merge the frames."""
+        self._started.history.sync()
+        self._started.fields.flush()
         if contact:
             write_csv(self._where / CONTACT, contact)
         write_json(self._where / SUMMARY, {"format": FORMAT} | summary)
         self._summarised = True
         if summary.get("status") != "interrupted":  # that run must stop soon, and will be continued
-            self._fields.merge()
+            self._started.fields.merge()
 
     def close(self) -> None:
         """Release the folder. One that was made for a run which never started is removed."""
         if self._lock.closed:
             return
         with suppress(OutputError, OSError):  # an earlier error is the one to report
-            if self._started:
-                self._history.close()
-                self._fields.flush()
+            if self._writers:
+                self._started.history.close()
+                self._started.fields.flush()
             elif self._brought_lock:
                 remove(self._where / _LOCK)
                 for folder in self._created:

@@ -93,12 +93,14 @@ class History:
             file.truncate(end)
 
     def add(self, row: Mapping[str, float]) -> None:
+        """Append a row, whole or not at all."""
         if new := [name for name in row if name not in self._columns]:
             self._widen(new)
         line = _lines([[row.get(name) for name in self._columns]]).encode()
         with reporting("write", self._path):
             self._file = self._file or self._path.open("ab", buffering=0)
-            end, self._synced = self._file.tell(), False
+            end = self._file.tell()
+            self._synced = False
             try:
                 while line:
                     line = line[self._file.write(line) :]
@@ -117,12 +119,14 @@ class History:
         self._columns += names
 
     def sync(self) -> None:
+        """Make the rows so far outlast a power cut."""
         if self._file and not self._synced:
             with reporting("write", self._path):
                 os.fsync(self._file.fileno())
             self._synced = True
 
     def close(self) -> None:
+        """Close the file. The next row opens it again."""
         if self._file:
             self._file.close()
             self._file = None

@@ -36,6 +36,7 @@ class Entry:
 
     @property
     def group(self) -> str:
+        """Its path inside the HDF5 file."""
         return f"/steps/{self.step}"
 
 
@@ -67,6 +68,7 @@ def _grid(entry: Entry) -> Iterator[str]:
 
 
 def write_index(folder: Path, entries: Iterable[Entry], *, durable: bool = False) -> None:
+    """Replace the list of frames."""
     with atomic(folder / INDEX, durable=durable) as file:
         file.write(
             b'<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
@@ -93,7 +95,8 @@ def _entry(grid: ElementTree.Element) -> Entry:
 
 def read_index(folder: Path) -> list[Entry]:
     """The frames in order of time; none if the run stored no fields."""
-    path, entries = folder / INDEX, []
+    path = folder / INDEX
+    entries = []
     with reporting("read", path):
         if not path.exists():
             return []

@@ -51,10 +51,8 @@ def study(
     case = as_case(case)
     comm = communicator(case.problem(), comm)
     sizes = Sizes(case, comm)
-    lists: list[Any] = [None if each is None else np.atleast_1d(each).tolist() for each in (cells, h, steps)]
-    request = Request(
-        vary, levels, lists[0], lists[1], lists[2], against, reference_cells, reference_h, reference_steps
-    )
+    cells, h, steps = (None if each is None else np.atleast_1d(each).tolist() for each in (cells, h, steps))
+    request = Request(vary, levels, cells, h, steps, against, reference_cells, reference_h, reference_steps)
     plan = make_plan(sizes, request, comm)
     report = _empty_report(sizes, plan)
     report.folder = on_root(
@@ -75,9 +73,9 @@ def study(
             if report.rows:
                 report.settings["status"] = "interrupted" if isinstance(failure, Interrupted) else "failed"
                 report.notes.append(f"the study stopped: {failure}")
-                on_root(comm, report._save)
+                on_root(comm, report.save)
             raise
-        on_root(comm, report._save)
+        on_root(comm, report.save)
     requests.obey()
     return report
 
@@ -129,10 +127,8 @@ def _time(job: Job) -> float:
 def _progress(label: str, end: float, shown: bool) -> Iterator[Callable[[float], object]]:
     from tqdm import tqdm
 
-    layout, pause = (
-        "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
-        0.1 if sys.stderr.isatty() else 10.0,
-    )
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    pause = 0.1 if sys.stderr.isatty() else 10.0  # seconds between updates: a log file keeps every one
     with tqdm(
         desc=label, total=end, bar_format=layout, mininterval=pause, ncols=80, disable=not shown
     ) as bar:
@@ -160,7 +156,8 @@ def _against_finer(
 ) -> list[Row]:
     """All the runs advance together, so that no field is stored."""
     assert plan.reference
-    end, errors = sizes.problem.time.end, [dict[str, float]() for _ in plan.runs]
+    end = sizes.problem.time.end
+    errors = [dict[str, float]() for _ in plan.runs]
     with ExitStack() as stack:
 
         def opened(run: Run, **changes: Any) -> Job:
@@ -169,7 +166,8 @@ def _against_finer(
         levels = [opened(run) for run in plan.runs]
         show = stack.enter_context(_progress(f"reference: {plan.reference}", end, shown))
         finer = opened(plan.reference, output=None)
-        reference, transfers = Reference(finer.march), dict[str, Transfer]()
+        reference = Reference(finer.march)
+        transfers: dict[str, Transfer] = {}
         while True:
             requests.interrupt_if_asked()
             for run, level, largest in zip(plan.runs, levels, errors, strict=True):
@@ -203,8 +201,10 @@ def _summary(job: Job, run: Run, notes: list[str]) -> dict[str, Any]:
 
 
 def _row(job: Job, run: Run, notes: list[str], errors: dict[str, float] | None) -> Row:
-    summary, march = _summary(job, run, notes), job.march
-    domain, problem, errors = march.domain, march.problem, errors or summary.get("error", {})
+    summary = _summary(job, run, notes)
+    march = job.march
+    domain, problem = march.domain, march.problem
+    errors = errors or summary.get("error", {})
     if isinstance(box := problem.mesh, Box):
         h = float(np.max(np.divide(box.size, box.cells))) / 2**box.refine
     else:
@@ -223,7 +223,8 @@ def _row(job: Job, run: Run, notes: list[str], errors: dict[str, float] | None) 
 
 
 def _with_rates(row: Row, before: int | None, rows: list[Row], variable: str) -> Row:
-    coarser, rated = {} if before is None else rows[before], {}
+    coarser = {} if before is None else rows[before]
+    rated = {}
     for name, value in row.items():
         rated[name] = value
         if name in ERRORS | ESTIMATES:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vhi.results.figures.style import own_style
-from vhi.studies.report import Column, Report
+from vhi.studies.report import Column, Report, aligned
 
 if TYPE_CHECKING:
     from vhi.results.figures.canvas import Picture
@@ -35,13 +35,15 @@ class Convergence(Report):
     def _blocks(self) -> list[str]:
         sizes = [("h", "h", ".4g"), ("k", "k", ".4g")]
         blocks = [
-            self._table([*sizes, ("dofs", "unknowns", ","), ("steps", "steps", ","), *_with_rates(ERRORS)])
+            aligned(
+                self.rows, [*sizes, ("dofs", "unknowns", ","), ("steps", "steps", ","), *_with_rates(ERRORS)]
+            )
         ]
         if "estimator_total" in self.columns:
             whole = [("estimator_relative", "relative", ".3e"), ("effectivity", "effectivity", ".3g")]
-            blocks.append(self._table([*sizes, *_with_rates(ESTIMATES), *whole]))
+            blocks.append(aligned(self.rows, [*sizes, *_with_rates(ESTIMATES), *whole]))
         if published := [name for name in self.columns if name.startswith("paper_")]:
-            blocks.append(self._table([*sizes, *((name, name[6:], ".3e") for name in published)]))
+            blocks.append(aligned(self.rows, [*sizes, *((name, name[6:], ".3e") for name in published)]))
         return blocks
 
     @own_style()
@@ -56,7 +58,8 @@ class Convergence(Report):
         panels = {key: name for key, name in (ERRORS | ESTIMATES).items() if key in self.columns}
         shape = grid_shape(len(panels) or 1, 2 if len(panels) == 4 else 3)
         picture = new_picture(max(3.6 * shape[1], 6), 3 * shape[0] + 0.9, self.title)
-        x, steps = self[variable], self["steps"]
+        x = self[variable]
+        steps = self["steps"]
         curves = {"computed": steps > 0}
         if vary == "grid":
             curves = {f"{count} steps": steps == count for count in np.unique(steps)}

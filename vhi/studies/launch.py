@@ -11,14 +11,16 @@ from pathlib import Path
 from vhi.core.errors import InputError, NotConverged
 from vhi.running.signals import StopRequests
 from vhi.storage.files import read_text, reporting
-from vhi.studies.jobs import command
+from vhi.studies.timed_runs import command
 
 
 def cores() -> int:
+    """How many this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def words(launcher: str) -> list[str]:
+    """A launcher's command, split as a shell would."""
     with suppress(ValueError):
         if split := shlex.split(launcher):
             return split
@@ -36,7 +38,8 @@ def local_launcher(given: str | None) -> list[str]:
 
 def launch(launcher: list[str], ranks: int, runs: Path, name: str) -> None:
     """Run one case to its end. A signal that ends this process ends that run too."""
-    line, log = command(launcher, ranks, name), runs / f"{name}.log"
+    line = command(launcher, ranks, name)
+    log = runs / f"{name}.log"
     with reporting("write", log):
         output = log.open("wb")
     # os.environ lacks what this process's own MPI has set since, which would mislead the launcher.

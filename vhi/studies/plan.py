@@ -38,30 +38,37 @@ class Request:
 
     @property
     def names_reference(self) -> bool:
+        """Whether a --reference flag was given."""
         return (self.reference_cells, self.reference_h, self.reference_steps) != (None, None, None)
 
 
 @dataclass(frozen=True)
 class Run:
+    """One level of a study, or its reference."""
+
     mesh: MeshSize
     steps: int
     before: int | None = None  # the run that its rates are taken from
 
     def __str__(self) -> str:
-        return f"{self.mesh.label}, {self.steps} step{'s' * (self.steps != 1)}"
+        return f"{self.mesh.label}, {self.steps} {'step' if self.steps == 1 else 'steps'}"
 
     def case(self, sizes: Sizes) -> Case:
+        """The study's case at this size."""
         return sizes.case.replace(self.mesh.changes | sizes.with_steps(self.steps))
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The runs of a study, from the coarsest to the finest."""
+
     vary: str
     runs: list[Run]
     reference: Run | None  # None against [exact]
 
     @property
     def every_run(self) -> list[Run]:
+        """The levels, and then the reference if there is one."""
         return [*self.runs, self.reference] if self.reference else self.runs
 
 
@@ -96,7 +103,8 @@ def make_plan(sizes: Sizes, request: Request, comm: MPI.Comm) -> Plan:
 
 
 def _completed(sizes: Sizes, request: Request) -> Request:
-    meshes, exact = request.cells or request.h, sizes.problem.exact
+    meshes = request.cells or request.h
+    exact = sizes.problem.exact
     has_exact = any(getattr(exact, name.split("_")[0]) is not None for name in ERRORS)
     many_meshes, many_steps = (np.size(listed or ()) > 1 for listed in (meshes, request.steps))
     only_h = (sizes.timeless or many_meshes or request.steps) and not many_steps
@@ -135,7 +143,8 @@ def _choices(sizes: Sizes, request: Request, comm: MPI.Comm) -> Iterator[tuple[i
     """Arguments for `_plan`, the best first. Rounded cell counts come last, as they move a part's ends."""
     levels, fewer = request.levels or LEVELS, request.levels or LEVELS - 1
     yield levels, 0, 2
-    time, in_time = sizes.problem.time, 64
+    time = sizes.problem.time
+    in_time = 64  # how often k may double: with a fixed k, more often than any h can
     if request.vary != "h":
         explicit = time.lagged or sizes.problem.material.flow
         stable = (check(sizes.case, comm)["stable_step"] if explicit else None) or np.inf
@@ -150,7 +159,9 @@ def _choices(sizes: Sizes, request: Request, comm: MPI.Comm) -> Iterator[tuple[i
 def _plan(sizes: Sizes, request: Request, levels: int, shift: int, beyond: int) -> Plan:
     """The first level is `shift` halvings below the case, and the reference is `beyond` above the last."""
     assert request.vary
-    in_h, in_k = request.vary != "k", request.vary != "h"
+    # How many halvings of h and of k lie between one level and the next.
+    in_h = 0 if request.vary == "k" else 1
+    in_k = 0 if request.vary == "h" else 1
     cells = counts("--cells", request.cells) if request.cells else []
     hs = sorted(set(np.atleast_1d(request.h).tolist()), reverse=True) if request.h else []
     steps = counts("--steps", request.steps) if request.steps else []
@@ -161,7 +172,8 @@ def _plan(sizes: Sizes, request: Request, levels: int, shift: int, beyond: int) 
         """Past the end of a list, h goes on halving."""
         if not (given := cells or hs):
             return sizes.halved(level, shift * in_h)
-        last, factor = given[min(level, len(given) - 1)], 2 ** max(level - len(given) + 1, 0)
+        last = given[min(level, len(given) - 1)]
+        factor = 2 ** max(level - len(given) + 1, 0)
         if cells:
             first = sizes.with_cells(int(last), "--cells").changes["mesh.cells"]
             return sizes.box([count * factor for count in first])

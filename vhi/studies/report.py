@@ -39,6 +39,7 @@ class Report:
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns, in order."""
         return list(dict.fromkeys(name for row in self.rows for name in row))
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -47,26 +48,18 @@ class Report:
         return np.array([np.nan if row.get(name) is None else row[name] for row in self.rows])
 
     def figure(self) -> "Picture":
+        """The plot, as a matplotlib figure."""
         raise NotImplementedError
 
     def _blocks(self) -> list[str]:
         raise NotImplementedError
 
-    def _table(self, columns: Sequence[Column]) -> str:
-        """Aligned text, of those columns that the rows have."""
-        texts = [
-            [heading, *("-" if row.get(key) is None else format(row[key], style) for row in self.rows)]
-            for key, heading, style in columns
-            if key in self.columns
-        ]
-        aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in texts]
-        return "\n".join("  ".join(line) for line in zip(*aligned, strict=True))
-
     def __repr__(self) -> str:
         notes = "\n".join(f"note: {note}" for note in self.notes)
         return "\n\n".join(filter(None, [self.title, *self._blocks(), notes]))
 
-    def _save(self) -> None:
+    def save(self) -> None:
+        """Write the table, its record and its plot, if the study has a folder."""
         if self.folder is None:
             return
         from vhi.results.figures.canvas import save
@@ -79,7 +72,19 @@ class Report:
 
     @classmethod
     def files(cls) -> list[str]:
+        """The names of the files that `save` writes."""
         return [f"{cls.stem}.{suffix}" for suffix in ("csv", "json", "png")]
+
+
+def aligned(rows: Sequence[Row], columns: Sequence[Column]) -> str:
+    """A table as text, of those columns that the rows have."""
+    texts = [
+        [heading, *("-" if row.get(key) is None else format(row[key], style) for row in rows)]
+        for key, heading, style in columns
+        if any(key in row for row in rows)
+    ]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in texts]
+    return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
 
 
 def claim_folder(output: Output, name: str, files: Sequence[str], overwrite: bool) -> Path | None:
@@ -113,7 +118,7 @@ def removed_if_unused(folder: Path | None) -> Iterator[None]:
         raise
 
 
-def counts(flag: str, values: Any, least: int = 1) -> list[int]:
+def counts(flag: str, values: int | Sequence[int], least: int = 1) -> list[int]:
     """Whole numbers, each once and in rising order."""
     listed = np.atleast_1d(values).tolist()
     if not listed or any(not isinstance(value, int) or value < least for value in listed):

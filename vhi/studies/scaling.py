@@ -14,13 +14,13 @@ from vhi.core.errors import InputError, VhiError
 from vhi.core.timing import PHASES
 from vhi.running.inputs import CaseLike, as_case
 from vhi.storage.files import remove
-from vhi.studies import jobs as files
-from vhi.studies.jobs import JOBS, RUNS, Job
+from vhi.studies import timed_runs
 from vhi.studies.launch import cores, launch, local_launcher
 from vhi.studies.report import Output, Row, claim_folder, counts
 from vhi.studies.scaling_report import Scaling
 from vhi.studies.sizes import Sizes
 from vhi.studies.slurm import SUBMIT, directives, require_plain_path, slurm_launcher, write_scripts
+from vhi.studies.timed_runs import JOBS, RUNS, TimedRun
 
 MODES = ("strong", "weak", "both")
 
@@ -59,13 +59,15 @@ def scale(
     if case is None:
         return _collected(Path(collect or "."))
     ranks = counts("--ranks", [2**n for n in range(cores().bit_length())] if ranks is None else ranks)
-    program, extra = (slurm_launcher if slurm else local_launcher)(launcher), directives(sbatch)
+    program = slurm_launcher(launcher) if slurm else local_launcher(launcher)
+    extra = directives(sbatch)
     if slurm and output is not None:
         require_plain_path(Path(output))
     sizes = Sizes(as_case(case), MPI.COMM_SELF)
-    files.require_case_file(sizes.case)
-    name, notes = sizes.case.name, list(sizes.notes)
-    planned = files.plan_jobs(sizes, ranks, mode, notes)
+    timed_runs.require_case_file(sizes.case)
+    name = sizes.case.name
+    notes = list(sizes.notes)
+    planned = timed_runs.plan_runs(sizes, ranks, mode, notes)
     folder = claim_folder(output, f"{name}-scale", [*Scaling.files(), JOBS, SUBMIT, RUNS], overwrite)
     if folder:
         remove(*(folder / file for file in (*Scaling.files(), JOBS, SUBMIT)))
@@ -83,13 +85,13 @@ def scale(
     return report
 
 
-type Planned = list[tuple[Job, Case]]
+type Planned = list[tuple[TimedRun, Case]]
 
 
 def _write(folder: Path, name: str, planned: Planned, notes: list[str], method: str) -> None:
-    for job, case in planned:
-        files.write_cases(folder / RUNS, job, case.replace({"solver.method": method}))
-    files.write_jobs(folder, name, [job for job, _ in planned], notes)
+    for timed, case in planned:
+        timed_runs.write_cases(folder / RUNS, timed, case.replace({"solver.method": method}))
+    timed_runs.write_jobs(folder, name, [timed for timed, _ in planned], notes)
 
 
 def _scripted(
@@ -97,7 +99,7 @@ def _scripted(
 ) -> Scaling:
     method = planned[0][1].problem().solver.method
     _write(folder, name, planned, notes, "multigrid" if method == "auto" else method)
-    write_scripts(folder, name, [job for job, _ in planned], launcher, extra)
+    write_scripts(folder, name, [timed for timed, _ in planned], launcher, extra)
     title = (
         f"{len(planned)} Slurm job scripts are in {folder / RUNS}. Submit them, and collect when they end:\n"
         f"  sh {shlex.quote(str(folder / SUBMIT))}\n  vhi scale --collect {shlex.quote(str(folder))}"
@@ -108,23 +110,23 @@ def _scripted(
 def _measured(
     folder: Path, name: str, planned: Planned, notes: list[str], launcher: list[str], quiet: bool
 ) -> Scaling:
-    def run(job: Job, which: str) -> str:
+    def run(timed: TimedRun, which: str) -> str:
         if not quiet:
             print(f"running {which}", file=sys.stderr)
-        launch(launcher, job.ranks, folder / RUNS, which)
-        if (summary := files.read_summary(folder / RUNS, which)) is None:
+        launch(launcher, timed.ranks, folder / RUNS, which)
+        if (summary := timed_runs.read_summary(folder / RUNS, which)) is None:
             raise InputError(
                 f"--launcher: {launcher[0]} ended without running vhi; give this Python's mpirun"
             )
         return summary["solver"]
 
     largest, case = planned[-1]
-    files.write_cases(folder / RUNS, largest, case)
+    timed_runs.write_cases(folder / RUNS, largest, case)
     method = run(largest, largest.warm_up)
     _write(folder, name, planned, notes, method)
     try:
-        for job, _ in planned:
-            run(job, job.name)
+        for timed, _ in planned:
+            run(timed, timed.name)
     except (VhiError, KeyboardInterrupt, SystemExit):
         with suppress(VhiError):  # keep the table of the runs that ended
             _collected(folder)
@@ -133,17 +135,17 @@ def _measured(
 
 
 def _collected(folder: Path) -> Scaling:
-    name, jobs, notes = files.read_jobs(folder)
+    name, jobs, notes = timed_runs.read_jobs(folder)
     rows: dict[str, list[Row]] = {"strong": [], "weak": []}
-    for job in jobs:
-        log = folder / RUNS / f"{job.name}.log"
-        if (summary := files.read_summary(folder / RUNS, job.name)) is None:
-            notes.append(f"{job.name} is left out: it has not run to its end; see {log}")
-        elif summary["ranks"] != job.ranks:
-            notes.append(f"{job.name} is left out: it ran on {summary['ranks']} ranks; check the launcher")
+    for timed in jobs:
+        log = folder / RUNS / f"{timed.name}.log"
+        if (summary := timed_runs.read_summary(folder / RUNS, timed.name)) is None:
+            notes.append(f"{timed.name} is left out: it has not run to its end; see {log}")
+        elif summary["ranks"] != timed.ranks:
+            notes.append(f"{timed.name} is left out: it ran on {summary['ranks']} ranks; check the launcher")
         else:
             notes += summary["warnings"]
-            for mode in job.modes:
+            for mode in timed.modes:
                 rows[mode].append({"mode": mode} | _row(summary, rows[mode]))
     if not (measured := rows["strong"] + rows["weak"]):
         raise InputError(
@@ -151,13 +153,14 @@ def _collected(folder: Path) -> Scaling:
         )
     title = f"{name}: seconds by phase, solved by {' and '.join(sorted({row['solver'] for row in measured}))}"
     report = Scaling(title, {}, measured, list(dict.fromkeys(notes)), folder)
-    report._save()
+    report.save()
     return report
 
 
 def _row(summary: dict, earlier: list[Row]) -> Row:
     """Speed is unknowns per second, so a mesh that could not grow in exact proportion is allowed for."""
-    seconds, total = {name: summary["timings"][name] for name in PHASES}, summary["timings"]["total"]
+    seconds = {name: summary["timings"][name] for name in PHASES}
+    total = summary["timings"]["total"]
     seconds |= {"other": round(max(total - sum(seconds.values()), 0.0), 4), "total": total}
     row = {name: summary[name] for name in ("ranks", "dofs", "steps", "solver")}
     row |= {f"{name}_seconds": value for name, value in seconds.items()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from vhi.core.timing import PHASES
 from vhi.results.figures.style import own_style
-from vhi.studies.report import Report
+from vhi.studies.report import Report, aligned
 
 if TYPE_CHECKING:
     from vhi.results.figures.canvas import Picture
@@ -41,7 +41,7 @@ class Scaling(Report):
             ("speedup", "speed-up", ".2f"),
             ("efficiency", "efficiency", ".0%"),
         ]
-        return [f"{_HEADINGS[mode]}\n{part._table(columns)}" for mode, part in self._by_mode().items()]
+        return [f"{_HEADINGS[mode]}\n{aligned(part.rows, columns)}" for mode, part in self._by_mode().items()]
 
     @own_style()
     def figure(self) -> "Picture":

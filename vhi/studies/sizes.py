@@ -1,5 +1,6 @@
 """Finer and coarser versions of a case's mesh and steps, as changes to its keys."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil, prod
@@ -21,6 +22,8 @@ from vhi.stepping.clock import time_levels
 
 @dataclass(frozen=True)
 class MeshSize:
+    """A mesh, as the changes to the case that give it."""
+
     changes: dict[str, Any]
     label: str
     dofs: float  # a forecast
@@ -44,7 +47,8 @@ class Sizes:
         if given.time.tolerance:
             changes |= {"time.tolerance": None, "time.steps": given.time.steps}
         self.case = case.replace(changes)
-        self.problem, self.source = self.case.problem(), given.mesh
+        self.problem = self.case.problem()
+        self.source = given.mesh
         self.steps = given.time.steps
         self.is_geo = isinstance(self.source, MeshFile) and is_geometry(self.source.path)
         self._comm = comm
@@ -57,11 +61,13 @@ class Sizes:
 
     @property
     def dim(self) -> int:
+        """2 or 3."""
         return dimension(self.source) or self._measured[0]
 
     def halved(self, times: int, doubled_first: int = 0) -> MeshSize:
         """The mesh with h halved so many times, after at most `mesh_doublings` doublings."""
-        source, start = self.source, self.source.refine - doubled_first
+        source = self.source
+        start = self.source.refine - doubled_first
         refine = start + times
         if isinstance(source, Box) and (start < 0 or not source.refine):
             return self.box([round(count * 2.0**start) * 2**times for count in source.cells])
@@ -71,26 +77,30 @@ class Sizes:
         dofs = self._measured[1] * 2.0 ** (self.dim * (times - doubled_first))
         if isinstance(source, MeshFile) and source.h:
             h = source.h * 2 ** max(-refine, 0)
-            label = f"h = {h:g}" + f", refine = {refine}" * (refine > 0)
+            label = f"h = {h:g}, refine = {refine}" if refine > 0 else f"h = {h:g}"
             return MeshSize({"mesh.h": h, "mesh.refine": max(refine, 0)}, label, dofs)
         return MeshSize({"mesh.refine": refine}, f"refine = {refine}", dofs)
 
     def mesh_doublings(self, evenly: bool) -> int:
         """How often h can double and leave a mesh worth solving on. `evenly` rounds no count of cells."""
-        source, times = self.source, 0
+        source = self.source
+        times = 0
         if isinstance(source, Box):
             coarser = np.array(source.cells) / 2
             while coarser.min() >= 1.5 and not (evenly and (coarser % 1).any()):
-                times, coarser = times + 1, coarser / 2
+                times += 1
+                coarser /= 2
         elif isinstance(source, MeshFile) and source.h:
             while self.halved(0, source.refine + times + 1).dofs >= 100 * self.dim:
                 times += 1
         return source.refine + times
 
-    def box(self, cells: Any, split: int = 1) -> MeshSize:
+    def box(self, cells: Sequence[int], split: int = 1) -> MeshSize:
+        """A box of these cells, each split so many times along every axis."""
         assert isinstance(self.source, Box)
         nodes = prod(count * split + 1.0 for count in cells)
-        nodes += prod(count * split for count in cells) * (self.source.diagonal == "crossed")
+        if self.source.diagonal == "crossed":
+            nodes += prod(count * split for count in cells)
         changes = {"mesh.cells": list(cells), "mesh.refine": None}
         return MeshSize(changes, " x ".join(map(str, cells)) + " cells", self.dim * nodes)
 
@@ -103,6 +113,7 @@ class Sizes:
         return self.box([max(1, round(min(along_x, 10**12) * count / own[0])) for count in own])
 
     def with_h(self, h: float, flag: str) -> MeshSize:
+        """A box or a geometry with elements of this size. `flag` is what a refusal names."""
         source = self.source
         if not 1e-30 < h < np.inf:
             raise InputError(f"{flag}: an element size must be positive, not {h:g}")

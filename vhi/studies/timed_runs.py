@@ -16,12 +16,12 @@ from vhi.storage.folder import SUMMARY
 from vhi.studies.sizes import Sizes
 
 FORMAT = 1
-JOBS = "jobs.json"
+JOBS = "jobs.json"  # lists the runs, each of which is one job for Slurm
 RUNS = "runs"
 
 
 @dataclass(frozen=True)
-class Job:
+class TimedRun:
     """Its files are runs/NAME.toml, NAME-warm-up.toml, NAME.log and the results folder NAME."""
 
     name: str
@@ -30,6 +30,7 @@ class Job:
 
     @property
     def warm_up(self) -> str:
+        """The name of the short run that compiles this one's forms."""
         return f"{self.name}-warm-up"
 
 
@@ -39,9 +40,12 @@ def command(launcher: list[str], ranks: int, name: str) -> list[str]:
     return [*launcher, "-n", str(ranks), *run]
 
 
-def plan_jobs(sizes: Sizes, ranks: list[int], mode: str | None, notes: list[str]) -> list[tuple[Job, Case]]:
-    """Each job with its case; the last is the largest."""
-    modes, cases = [mode] if mode in ("strong", "weak") else ["strong", "weak"], {}
+def plan_runs(
+    sizes: Sizes, ranks: list[int], mode: str | None, notes: list[str]
+) -> list[tuple[TimedRun, Case]]:
+    """Each run with its case; the last is the largest."""
+    modes = [mode] if mode in ("strong", "weak") else ["strong", "weak"]
+    cases = {}
     if "weak" in modes:
         try:
             cases = {count: sizes.case.replace(_grown(sizes, count / ranks[0])) for count in ranks[1:]}
@@ -50,10 +54,10 @@ def plan_jobs(sizes: Sizes, ranks: list[int], mode: str | None, notes: list[str]
                 raise
             modes = ["strong"]
             notes.append(f"weak scaling is left out. {error}")
-    jobs = [(Job(f"base-{ranks[0]}", ranks[0], modes), sizes.case)]
+    jobs = [(TimedRun(f"base-{ranks[0]}", ranks[0], modes), sizes.case)]
     for kind in modes:
         jobs += [
-            (Job(f"{kind}-{count}", count, [kind]), cases[count] if kind == "weak" else sizes.case)
+            (TimedRun(f"{kind}-{count}", count, [kind]), cases[count] if kind == "weak" else sizes.case)
             for count in ranks[1:]
         ]
     return jobs
@@ -61,7 +65,8 @@ def plan_jobs(sizes: Sizes, ranks: list[int], mode: str | None, notes: list[str]
 
 def _grown(sizes: Sizes, factor: float) -> dict[str, Any]:
     """A mesh of the same body with about `factor` times the unknowns."""
-    source, finer = sizes.source, factor ** (1 / sizes.dim)
+    source = sizes.source
+    finer = factor ** (1 / sizes.dim)
     if isinstance(source, Box):
         return {"mesh.cells": [round(count * finer) for count in source.cells]}
     if isinstance(source, MeshFile) and source.h:
@@ -75,6 +80,7 @@ def _grown(sizes: Sizes, factor: float) -> dict[str, Any]:
 
 
 def require_case_file(case: Case) -> None:
+    """Refuse a case that no file can hold."""
     try:
         Case.from_toml(case.to_toml()).problem()
     except InputError:
@@ -84,28 +90,30 @@ def require_case_file(case: Case) -> None:
         ) from None
 
 
-def write_cases(runs: Path, job: Job, case: Case) -> None:
+def write_cases(runs: Path, timed: TimedRun, case: Case) -> None:
     """The warm-up takes the first two steps, which compile every form."""
     with reporting("create", runs):
         runs.mkdir(exist_ok=True)
-    remove(runs / job.name / SUMMARY)  # an earlier study's result must not pass for this one's
-    write_text(runs / f"{job.name}.toml", case.to_toml())
+    remove(runs / timed.name / SUMMARY)  # an earlier study's result must not pass for this one's
+    write_text(runs / f"{timed.name}.toml", case.to_toml())
     start = time_levels(case.problem().time)[:3].tolist()
     short = {"time.end": None, "time.steps": None, "time.times": start} if "time" in case else {}
-    write_text(runs / f"{job.warm_up}.toml", case.replace(short | {"output.fields": False}).to_toml())
+    write_text(runs / f"{timed.warm_up}.toml", case.replace(short | {"output.fields": False}).to_toml())
 
 
-def write_jobs(folder: Path, name: str, jobs: list[Job], notes: list[str]) -> None:
+def write_jobs(folder: Path, name: str, jobs: list[TimedRun], notes: list[str]) -> None:
+    """List the runs, for --collect."""
     write_json(
         folder / JOBS, {"format": FORMAT, "name": name, "notes": notes, "jobs": list(map(asdict, jobs))}
     )
 
 
-def read_jobs(folder: Path) -> tuple[str, list[Job], list[str]]:
+def read_jobs(folder: Path) -> tuple[str, list[TimedRun], list[str]]:
+    """The case's name, the runs and the notes that `write_jobs` stored."""
     if (stored := _read_json(folder / JOBS)) is None:
         raise InputError(f"{folder}: has no {JOBS}; give the folder that `vhi scale CASE --slurm` wrote")
     try:
-        return stored["name"], [Job(**job) for job in stored["jobs"]], list(stored["notes"])
+        return stored["name"], [TimedRun(**timed) for timed in stored["jobs"]], list(stored["notes"])
     except (KeyError, TypeError) as error:
         raise damaged(folder / JOBS, "its list of jobs is incomplete") from error
 

@@ -94,3 +94,12 @@ def write_run(path, steps, dim=2, finish=True, case="", overwrite=False):
 def in_memory(dim=2, n=4, **options):
     history = {name: np.array([row(step)[name] for step in range(4)]) for name in row(0)}
     return Result(summary(), history, contact(dim, n), frame(3, dim, n, **options))
+
+
+def resume(path, steps):
+    folder = ResultFolder(path, "run", resume=True)
+    checkpoint = folder.read_checkpoint()
+    folder.start("", checkpoint)
+    add_steps(folder, range(checkpoint.step + 1 if checkpoint else 0, steps))
+    folder.finish({"status": "completed"}, None)
+    folder.close()

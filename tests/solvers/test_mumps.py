@@ -60,8 +60,8 @@ def test_an_option_reaches_only_the_factor_of_its_prefix(prefix, monkeypatch):
         if pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps":
             found[pc.getOptionsPrefix() or ""] = pc.getFactorMatrix().getMumpsIcntl(14)
 
-    for module in "linear", "schur":
-        monkeypatch.setattr(f"vhi.solvers.{module}.naming_lack_of_memory", noting)
+    for module in "ksp", "schur":
+        monkeypatch.setattr(f"vhi.solvers.linear.{module}.naming_lack_of_memory", noting)
     with petsc_option(f"{prefix}mat_mumps_icntl_14", 77):
         vhi.run(small(changes={"solver.method": "condensed", "time.steps": 1}), quiet=True)
     assert found == {"": 100, "schur_": 100} | {prefix: 77}

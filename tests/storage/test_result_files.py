@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from processes import command, python
-from result_samples import add_steps, frame, write_run
+from result_samples import frame, resume, write_run
 
 from vhi.core.errors import InputError, OutputError
 from vhi.results.result import Result
@@ -39,15 +39,6 @@ def assert_whole(folder, steps=None, dim=2):
     if steps is not None:
         assert len(result.times) == len(result.history["step"]) == steps
     return result
-
-
-def resume(path, steps):
-    folder = ResultFolder(path, "run", resume=True)
-    checkpoint = folder.read_checkpoint()
-    folder.start("", checkpoint)
-    add_steps(folder, range(checkpoint.step + 1 if checkpoint else 0, steps))
-    folder.finish({"status": "completed"}, None)
-    folder.close()
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -139,9 +130,9 @@ def test_a_full_disk_harms_nothing_saved(tmp_path, limit, fails):
     """The first limit stops a frame. The second stops only the merge, which the run can do without."""
     write_run(tmp_path, 3, finish=False)
     script = (
-        "import resource, pathlib, test_results_files as tests\n"
+        "import resource, pathlib, result_samples\n"
         f"resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))\n"
-        f"tests.resume(pathlib.Path({str(tmp_path)!r}), 12)"
+        f"result_samples.resume(pathlib.Path({str(tmp_path)!r}), 12)"
     )
     done = python("-B", "-c", script, cwd=HELPERS)
     assert done.returncode == fails, done.stderr

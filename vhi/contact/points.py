@@ -31,19 +31,19 @@ class Points:
 
     nodes: np.ndarray  # (m,) the rows of the unknown that carry points, increasing
     free: np.ndarray  # (m, dim) the components that no displacement condition fixes
-    node: np.ndarray  # (n,) each point's place in `nodes`
+    place: np.ndarray  # (n,) each point's place in `nodes`
     part: np.ndarray  # (n,) its boundary part
     area: np.ndarray  # (n,) its weight in the vertex rule
     frame: np.ndarray  # (n, dim, dim) its normal and tangents, as rows
     span: float  # a typical cell size over the size of the body
 
     def __len__(self) -> int:
-        return len(self.node)
+        return len(self.place)
 
     @cached_property
     def free_frame(self) -> np.ndarray:
         """The frames, acting on free components only."""
-        frame = self.frame * self.free[self.node, None, :]
+        frame = self.frame * self.free[self.place, None, :]
         return np.where(np.linalg.norm(frame, axis=2, keepdims=True) < 1e-8, 0.0, frame)
 
     @cached_property
@@ -55,7 +55,7 @@ class Points:
     @cached_property
     def groups(self) -> list[NodeGroup]:
         """The nodes, grouped by their number of points."""
-        counts = np.bincount(self.node, minlength=len(self.nodes))
+        counts = np.bincount(self.place, minlength=len(self.nodes))
         first = np.cumsum(counts) - counts
         simple = (counts == 1) & (self.free.all(axis=1) | ~self.free.any(axis=1))
         kinds = np.where(simple, 0, counts)
@@ -64,17 +64,17 @@ class Points:
 
     def local(self, x: np.ndarray) -> np.ndarray:
         """The local components of a nodal vector."""
-        return each_times(self.frame, x[self.nodes[self.node]])
+        return each_times(self.frame, x[self.nodes[self.place]])
 
     def at_nodes(self, values: np.ndarray) -> np.ndarray:
         """The sum over the points of each node."""
-        if len(self.node) == len(self.nodes):
+        if len(self.place) == len(self.nodes):
             return values
-        return np.add.reduceat(values, np.searchsorted(self.node, np.arange(len(self.nodes))))
+        return np.add.reduceat(values, np.searchsorted(self.place, np.arange(len(self.nodes))))
 
     def compliance(self, stiffness: np.ndarray) -> np.ndarray:
         """(n, 1): the displacement per unit of traction of each point's node, if its neighbours stay."""
-        return (self.at_nodes(self.area) / stiffness)[self.node, None]
+        return (self.at_nodes(self.area) / stiffness)[self.place, None]
 
     def forces(self, traction: np.ndarray) -> np.ndarray:
         """The nodal forces, (m, dim), of local tractions."""
@@ -88,7 +88,7 @@ class Points:
     def gathered(self, comm: MPI.Comm) -> "Points":
         """All ranks' points on rank 0, for an unknown that has contact nodes only."""
         before = sum(comm.allgather(len(self.nodes))[: comm.rank])
-        arrays = (self.free, self.node + before, self.part, self.area, self.frame)
+        arrays = (self.free, self.place + before, self.part, self.area, self.frame)
         free, node, part, area, frame = (stacked_on_root(comm, array) for array in arrays)
         return Points(np.arange(len(free)), free, node, part, area, frame, self.span)
 

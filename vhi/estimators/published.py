@@ -7,7 +7,7 @@ from vhi.core.parallel import total
 from vhi.core.values import Expr, as_ufl
 from vhi.estimators.fields import StressField, at_most, h1_square, per_cell, square
 from vhi.estimators.record import Record
-from vhi.fem.bulk import Bulk
+from vhi.fem.assembled import AssembledForm
 from vhi.fem.forms import integral
 from vhi.fem.saved import Saved
 from vhi.physics.discrete_problem import DiscreteProblem
@@ -89,7 +89,7 @@ class FernandezSantamarina(_Published):
 
         self._facet_terms = per_cell(discrete.discretisation, facet_terms)
         u, w = state.increment, step.w
-        self._gram = Bulk((ufl.inner(u, w) + ufl.inner(ufl.grad(u), ufl.grad(w))) * dx, u)
+        self._gram = AssembledForm((ufl.inner(u, w) + ufl.inner(ufl.grad(u), ufl.grad(w))) * dx, u)
         self._gram.update_matrix(discrete.discretisation.owned(u).copy())
         self._lead = np.zeros(self._gram.shape)  # of u_n over the integral of the interpolated velocity
 

@@ -6,13 +6,13 @@ from dolfinx import fem
 
 from vhi.core.values import Expr
 from vhi.fem.arrays import get_cells
-from vhi.fem.bulk import Bulk
+from vhi.fem.assembled import AssembledForm
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.forms import compile_form
 from vhi.physics.loads import weighted
+from vhi.solvers.counts import Counts
 from vhi.solvers.linear.ksp import LinearSolver
 from vhi.solvers.linear.matrices import symmetric_copy
-from vhi.solvers.counts import Counts
 
 
 class L2Projection:
@@ -22,7 +22,7 @@ class L2Projection:
         self.field = fem.Function(discretisation.vectors)
         self._free = free
         w, dx = ufl.TestFunction(discretisation.vectors), discretisation.dx
-        self._bulk = Bulk(ufl.inner(self.field, w) * dx - weighted(dx, data, w), self.field)
+        self._bulk = AssembledForm(ufl.inner(self.field, w) * dx - weighted(dx, data, w), self.field)
         self._bulk.update_matrix(np.zeros(free.shape))
         self._solver = LinearSolver(symmetric_copy(self._bulk, ~free), Counts(), "projection_")
         self._solver.ksp.setType("cg")

@@ -8,7 +8,7 @@ from petsc4py import PETSc
 from vhi.contact.nodal_laws import Laws
 from vhi.contact.points import Points
 from vhi.core.errors import InputError
-from vhi.fem.bulk import Bulk
+from vhi.fem.assembled import AssembledForm
 from vhi.solvers.condensed import Condensation
 from vhi.solvers.counts import Counts
 from vhi.solvers.linear.full_space import DirectSystem
@@ -121,14 +121,14 @@ def choose(requested: str, laws: Laws, work: Workload, general: bool) -> str:
 
 def build_method(
     name: str,
-    bulk: Bulk,
+    bulk: AssembledForm,
     free: np.ndarray,
     modes: np.ndarray,
     points: Points,
     tolerance: float,
     work: Workload,
     counts: Counts,
-    terms: Bulk | None = None,
+    terms: AssembledForm | None = None,
     stated_parts: set[int] | None = None,
 ) -> Method:
     """The method of that name. For `newton`, `terms` are the UFL terms of the laws on the `stated_parts`."""
@@ -136,9 +136,8 @@ def build_method(
         return Method(name, KrylovSystem(bulk, free, points.nodes, counts, modes), tolerance)
     system = DirectSystem(bulk, free, points.nodes, counts, modes)
     if name == "newton":
-        return Method(
-            name, system, tolerance, stated_laws=terms and StatedLaws(system, terms, stated_parts or set())
-        )
+        stated = StatedLaws(system, terms, stated_parts or set()) if terms else None
+        return Method(name, system, tolerance, stated_laws=stated)
     if work.old_matrices_pay:
         bulk.multiply_old_fields()
     return Method(

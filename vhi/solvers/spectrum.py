@@ -48,7 +48,7 @@ def bilateral_slope(contact: Contact) -> np.ndarray:
 def bilateral_mobility(system: System, contact: Contact, spring: float = 0.0) -> Mobility:
     """The mobility if bilateral constraints were the only laws."""
     points, zeros = contact.points, np.zeros_like(contact.offset)
-    gamma = zeros + (points.area / system.stiffness[points.node])[:, None]
+    gamma = zeros + (points.area / system.stiffness[points.place])[:, None]
     held = Projection(zeros, zeros, zeros, bilateral_slope(contact), gamma)
     return Elimination(points, held, system.stiffness, spring=spring).mobility
 

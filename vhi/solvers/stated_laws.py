@@ -6,7 +6,7 @@ Only their set-valued parts, the rigid bounds and the jumps, get nodal multiplie
 from dataclasses import replace
 
 from vhi.contact.nodal_laws import Contact
-from vhi.fem.bulk import Bulk
+from vhi.fem.assembled import AssembledForm
 from vhi.solvers.algorithm import Iteration
 from vhi.solvers.linear.full_space import DirectSystem, FullSystem
 from vhi.solvers.nonsmooth.active_set import Iterate, active_set
@@ -18,7 +18,7 @@ class StatedLaws:
 
     is_exact = False  # a stiff or steep term can defeat Newton's method, where the nodal laws do not
 
-    def __init__(self, system: FullSystem, terms: Bulk, parts: set[int]) -> None:
+    def __init__(self, system: FullSystem, terms: AssembledForm, parts: set[int]) -> None:
         self._terms = terms
         self._parts = parts
         self._system = DirectSystem(system.bulk, system.free, system.nodes, system.counts, terms=terms)

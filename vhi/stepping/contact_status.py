@@ -35,8 +35,8 @@ class StatusRules:
         self._comm = discrete.comm
         self._bounds = bounds
         self._points = points = discrete.foundation.points
-        self._fixed = ~points.free.any(axis=1)[points.node]
-        self._partly_held = ~points.free.all(axis=1)[points.node]
+        self._fixed = ~points.free.any(axis=1)[points.place]
+        self._partly_held = ~points.free.all(axis=1)[points.place]
         self._lower = np.full(len(points), -np.inf)
         self._upper = np.full(len(points), np.inf)
         self._may_open = np.zeros(len(points), bool)

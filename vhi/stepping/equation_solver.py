@@ -4,7 +4,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
-from vhi.fem.bulk import Bulk
+from vhi.fem.assembled import AssembledForm
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.forms import compile_form
 from vhi.physics.discrete_problem import DiscreteProblem
@@ -22,7 +22,9 @@ class EquationSolver:
         self._equation = equation
         self._discretisation = discretisation = discrete.discretisation
         bounds, as_stated = equation.bounds, method == "newton"
-        bulk = Bulk(equation.form + equation.penalty if as_stated else equation.form, equation.variable.field)
+        bulk = AssembledForm(
+            equation.form + equation.penalty if as_stated else equation.form, equation.variable.field
+        )
         free, nodes = equation.held.free, np.arange(discretisation.owned_nodes)
         prefix = f"{equation.variable.name}_"
         if as_stated:

@@ -9,7 +9,7 @@ from vhi.contact.variables import ContactState
 from vhi.core.memory import available_memory
 from vhi.core.parallel import largest, total
 from vhi.core.timing import phase
-from vhi.fem.bulk import Bulk
+from vhi.fem.assembled import AssembledForm
 from vhi.fem.rigid import free_modes
 from vhi.fem.variables import read_only
 from vhi.physics.discrete_problem import DiscreteProblem
@@ -103,7 +103,7 @@ def workload(discrete: DiscreteProblem, drifts: bool = False) -> Workload:
 def _choose_method(discrete: DiscreteProblem, modes: np.ndarray, counts: Counts) -> Method:
     form, foundation, unknown = discrete.form, discrete.foundation, discrete.state.increment
     free, solver = discrete.boundaries.displacement.free, discrete.problem.solver
-    bulk = Bulk(form.mechanics, unknown)
+    bulk = AssembledForm(form.mechanics, unknown)
     work = workload(discrete, drifts=bool(form.equations and bulk.matrix_fields))
     # A truncation is linear almost everywhere, so it does not call for `newton`. It hides other nonlinearity.
     truncated = any(material.truncation for material in discrete.regions.materials)
@@ -113,7 +113,7 @@ def _choose_method(discrete: DiscreteProblem, modes: np.ndarray, counts: Counts)
         for part, term in form.contact.items()
         if name == "newton" and foundation.separable(part) and unknown in extract_coefficients(term)
     }
-    terms = Bulk(sum(stated.values(), ufl.Form([])), unknown) if stated else None
+    terms = AssembledForm(sum(stated.values(), ufl.Form([])), unknown) if stated else None
     points = foundation.points
     return build_method(name, bulk, free, modes, points, solver.tolerance, work, counts, terms, set(stated))
 

@@ -51,7 +51,7 @@ class Resultants:
         for part in discrete.foundation.laws:
             at = np.flatnonzero(points.part == part)
             positions = np.repeat(
-                discretisation.points[points.nodes[points.node[at]]], discretisation.dim, axis=0
+                discretisation.points[points.nodes[points.place[at]]], discretisation.dim, axis=0
             )
             forces = -(points.area[at, None, None] * points.frame[at]).reshape(-1, discretisation.dim)
             self._touching[part] = at, _with_moments(positions, forces)

@@ -29,7 +29,7 @@ def require_held(floating: Floating, contact: Contact, discrete: DiscreteProblem
         if not len(modes):
             continue
         root = np.linalg.cholesky(products(comm, modes, modes) / total(comm, inside.sum()))
-        modes = combined(np.linalg.inv(root), modes[:, points.nodes[points.node]])
+        modes = combined(np.linalg.inv(root), modes[:, points.nodes[points.place]])
         resisted = np.einsum("nij,anj->ani", contact.acting()[:, :, None] * points.frame, modes)
         doubt = modes * discrete.foundation.surface.normal_error[:, None]
         if loose := len(

@@ -11,7 +11,7 @@ from dolfinx import fem
 from vhi.contact.nodal_laws import Contact
 from vhi.contact.points import each_times
 from vhi.core.values import Expr
-from vhi.fem.bulk import Bulk
+from vhi.fem.assembled import AssembledForm
 from vhi.laws.curves import ZERO
 from vhi.laws.elasticity import Isotropic
 from vhi.physics.step import Step
@@ -89,7 +89,10 @@ def _lagged_limit(stepper: Stepper, contact: Contact, slopes: np.ndarray, enough
     if material.density:
         stabilising_terms += 4 / trial_step**2 * step.rho * ufl.inner(u, step.w)
     closed = points.springs(slopes[:, :, None] * np.eye(slopes.shape[1]))
-    with _system(stepper, stabilising_terms, u) as system, closing(Bulk(elastic * step.dx, u)) as stiffness:
+    with (
+        _system(stepper, stabilising_terms, u) as system,
+        closing(AssembledForm(elastic * step.dx, u)) as stiffness,
+    ):
         zero = np.zeros(system.free.shape)
         stiffness.update_matrix(zero)
         start = np.random.default_rng(stepper.discrete.comm.rank).standard_normal(zero.shape) * system.free
@@ -106,7 +109,7 @@ def _lagged_limit(stepper: Stepper, contact: Contact, slopes: np.ndarray, enough
             mobility = bilateral_mobility(system, contact)
             if not system.holds(mobility):
                 return np.inf
-            start[points.nodes] = each_times(mobility, start[points.nodes])
+            start[points.nodes] = each_times(mobility.blocks, start[points.nodes])
             return largest_eigenvalue(
                 stepper.discrete.comm,
                 apply_explicit,
@@ -156,7 +159,7 @@ def _system(stepper: Stepper, integrand: Expr, u: fem.Function) -> Iterator[Full
     direct = stepper.method_name != "multigrid" and work.direct_fits(dense=False)
     free, nodes = stepper.discrete.boundaries.displacement.free, stepper.discrete.foundation.points.nodes
     with (
-        closing(Bulk(integrand * stepper.discrete.step.dx, u)) as bulk,
+        closing(AssembledForm(integrand * stepper.discrete.step.dx, u)) as bulk,
         closing(
             (DirectSystem if direct else KrylovSystem)(
                 bulk, free, nodes, Counts(), stepper.mechanics.free_modes

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vhi.contact.directions import Direction
+from vhi.fem.discretisation import Discretisation
 from vhi.mesh.domain import Domain
 from vhi.mesh.normals import vertex_normals
 from vhi.mesh.selector import Selector
@@ -40,7 +41,7 @@ def gather_boundary(
     vertex_ray = true_normal.copy()
     if direction is not None:
         distinct, place = np.unique(nodes[on], return_inverse=True)
-        vertex_ray[on] = direction.at(domain, distinct)[place.reshape(-1, dim)]
+        vertex_ray[on] = direction.at(Discretisation(domain), distinct)[place.reshape(-1, dim)]
 
     indices = domain.scalars.dofmap.index_map.local_to_global(nodes.ravel()).reshape(-1, dim)
     ascending = np.arange(len(nodes))[:, None], np.argsort(domain.node_ids[nodes], axis=1)

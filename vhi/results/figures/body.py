@@ -3,10 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
@@ -188,12 +191,12 @@ class Body:
         cells, bare = self._cells, self._look.field == "mesh"
         if not bare:
             # With its own three corners each triangle can take one colour in the fast, smooth renderer.
+            x, y = moved[cells.ravel()].T
             axes.tripcolor(
-                *moved[cells.ravel()].T,
+                Triangulation(x, y, np.arange(cells.size).reshape(-1, 3)),
                 values[cells.ravel()] if nodal else np.repeat(values, 3),
-                triangles=np.arange(cells.size).reshape(-1, 3),
                 shading="gouraud",
-                norm=self._colours.norm,
+                norm=cast(Normalize, self._colours.norm),
                 cmap=self._colours.cmap,
                 rasterized=True,
             )

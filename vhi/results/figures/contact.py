@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.tri import Triangulation
 
 from vhi.results.figures.canvas import (
@@ -210,12 +211,17 @@ def _draw_map(area: Area, place: tuple[int, int, int], table: Table, what: str) 
         mark_nodes(axes, table, *points.T, size=float(np.clip(70 / np.sqrt(len(points)), 1, 5)))
     else:
         values = _mapped(table, what)
-        style = {"norm": colour_range(*extent(values)), "cmap": "viridis", "rasterized": True}
+        norm = colour_range(*extent(values))
         mesh = None if facing is None else _triangles(table, points)
+        colours: ScalarMappable
         if mesh is None:
-            colours = axes.scatter(*points.T, c=values, s=12, **style)
+            colours = axes.scatter(
+                points[:, 0], points[:, 1], 12, values, norm=norm, cmap="viridis", rasterized=True
+            )
         else:
-            colours = axes.tripcolor(mesh, values, shading="gouraud", **style)
+            colours = axes.tripcolor(
+                mesh, values, shading="gouraud", norm=norm, cmap="viridis", rasterized=True
+            )
             if ("exact_pressure" if what == "contact pressure" else "exact_friction_x") in table:
                 _draw_contours(axes, mesh, values, _mapped(table, what, "exact_"))
             if what == "friction traction":

@@ -3,7 +3,7 @@
 import numpy as np
 from petsc4py import PETSc
 
-from vhi.fem.bulk import Bulk
+from vhi.fem.assembled import AssembledForm
 from vhi.solvers.counts import Counts
 from vhi.solvers.linear import matrices
 from vhi.solvers.linear.floating import Floating
@@ -16,7 +16,7 @@ class FullSystem(System):
 
     def __init__(
         self,
-        bulk: Bulk,
+        bulk: AssembledForm,
         free: np.ndarray,
         nodes: np.ndarray,
         counts: Counts,
@@ -77,13 +77,13 @@ class DirectSystem(FullSystem):
 
     def __init__(
         self,
-        bulk: Bulk,
+        bulk: AssembledForm,
         free: np.ndarray,
         nodes: np.ndarray,
         counts: Counts,
         modes: np.ndarray | None = None,
         prefix: str = "",
-        terms: Bulk | None = None,
+        terms: AssembledForm | None = None,
     ) -> None:
         """`terms` are added to the bulk's."""
         super().__init__(bulk, free, nodes, counts, modes, prefix)

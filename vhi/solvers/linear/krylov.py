@@ -15,7 +15,7 @@ from petsc4py import PETSc
 
 from vhi.contact.points import each_times
 from vhi.core.errors import NotConverged
-from vhi.fem.bulk import Bulk
+from vhi.fem.assembled import AssembledForm
 from vhi.solvers.counts import Counts
 from vhi.solvers.linear import matrices
 from vhi.solvers.linear.full_space import FullSystem
@@ -71,7 +71,7 @@ class KrylovSystem(FullSystem):
 
     def __init__(
         self,
-        bulk: Bulk,
+        bulk: AssembledForm,
         free: np.ndarray,
         nodes: np.ndarray,
         counts: Counts,

@@ -3,7 +3,7 @@
 import numpy as np
 from petsc4py import PETSc
 
-from vhi.fem.bulk import Bulk
+from vhi.fem.assembled import AssembledForm
 
 
 def plain_copy(matrix: PETSc.Mat) -> PETSc.Mat:
@@ -11,7 +11,7 @@ def plain_copy(matrix: PETSc.Mat) -> PETSc.Mat:
     return matrix.convert("aij", PETSc.Mat())
 
 
-def symmetric_copy(bulk: Bulk, fixed: np.ndarray) -> PETSc.Mat:
+def symmetric_copy(bulk: AssembledForm, fixed: np.ndarray) -> PETSc.Mat:
     """The symmetric part of a form's matrix, with the fixed unknowns cut off from the others."""
     copy = plain_copy(bulk.matrix)
     if not bulk.is_symmetric():

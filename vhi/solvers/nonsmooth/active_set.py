@@ -76,7 +76,7 @@ def linearise(
     moved = system.diagonal * x
     squares = total(system.comm, np.array([np.vdot(bulk_force, bulk_force), np.vdot(moved, moved)]))
     bulk_size, moved_size = np.sqrt(squares)
-    residual = joined(force, system.stiffness[points.node, None] * projection.mismatch)
+    residual = joined(force, system.stiffness[points.place, None] * projection.mismatch)
     allowed = tolerances.error_allowed(bulk_size, moved_size)
     return ContactLinearisation(x, p, projection, bulk_force, force, residual, bulk_size, allowed)
 
@@ -160,7 +160,7 @@ class _Equations:
                 raise NotConverged("the contact does not hold the body")
         dx = system.solve(at.x, elimination.mobility, elimination.right_hand_side(at.force), self._accuracy)
         dp = elimination.traction_change(dx, at.force + system.times(dx))
-        dp_as_displacement = dp * (points.area / system.stiffness[points.node])[:, None]
+        dp_as_displacement = dp * (points.area / system.stiffness[points.place])[:, None]
         self._last_change = largest(system.comm, dx, dp_as_displacement)
         return joined(dx, dp)
 

@@ -55,7 +55,8 @@ class Ramps:
         product = np.full(len(start), length * value)
         y = np.minimum(height / 2, value / np.sqrt(1 + compliance * value / length))
         below, above = product / y, product / (height - y)
-        return cls(start, compliance, height, *(np.tile(a, (count, 1)) for a in (y, below, above)), product)
+        y, below, above = (np.tile(values, (count, 1)) for values in (y, below, above))
+        return cls(start, compliance, height, y, below, above, product)
 
     @property
     def _headroom(self) -> np.ndarray:

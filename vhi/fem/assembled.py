@@ -1,7 +1,4 @@
-"""The smooth part of a step, assembled from its UFL form."""
-
-from functools import cached_property
-from typing import Any
+"""A residual and its Jacobian, assembled from a UFL form only when their inputs have changed."""
 
 from mpi4py import MPI
 
@@ -9,12 +6,14 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 from dolfinx.fem import petsc as fem_petsc
+from petsc4py import PETSc
 from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.corealg.multifunction import MultiFunction
 
 from vhi.core.parallel import norm, total
 from vhi.core.timing import phase
+from vhi.core.values import Expr
 from vhi.fem.forms import compile_form
 from vhi.fem.rigid import rigid_modes, without_stress_term
 
@@ -23,7 +22,9 @@ class _Inputs:
     """Notices whether any coefficient or constant of a form has changed."""
 
     def __init__(self, form: ufl.Form, comm: MPI.Comm) -> None:
-        self._functions, self._constants, self._comm = form.coefficients(), form.constants(), comm
+        self._functions = form.coefficients()
+        self._constants = form.constants()
+        self._comm = comm
         self._seen: list[np.ndarray] | None = None
 
     def _now(self) -> list[np.ndarray]:
@@ -40,22 +41,28 @@ class _Inputs:
 class _FieldsAsZero(MultiFunction):
     expr = MultiFunction.reuse_if_untouched
 
-    def coefficient(self, field: Any) -> Any:
+    def coefficient(self, field: Expr) -> Expr:
         return ufl.zero(field.ufl_shape)
 
-    def grad(self, gradient: Any, operand: Any) -> Any:
+    def grad(self, gradient: Expr, operand: Expr) -> Expr:
         return ufl.zero(gradient.ufl_shape) if isinstance(operand, ufl.constantvalue.Zero) else gradient
 
 
-class Bulk:
-    """A residual R(x) and its Jacobian K, with no boundary condition applied to either.
+class AssembledForm:
+    """R(x) and K = dR/dx, with no boundary condition applied to either. Vectors have a row per owned node.
 
-    Vectors are arrays with one row per owned node. Nothing is assembled twice from the same inputs.
+    Attributes:
+        linear: whether K is independent of x.
+        matrix_fields: the fields that K depends on.
+        loads, at_zero: minus the terms without x, and R(0); both as of `begin_step`.
+        matrix, diagonal: K, in blocks, and the size of its diagonal; both as of `update_matrix`.
+        version: how often K has been assembled.
     """
 
-    def __init__(self, form: ufl.Form, unknown: Any) -> None:
-        self.space, self._unknown = unknown.function_space, unknown
-        self._mesh, self.comm = self.space.mesh, self.space.mesh.comm
+    def __init__(self, form: ufl.Form, unknown: fem.Function) -> None:
+        self._unknown = unknown
+        self.space = unknown.function_space
+        self.comm = self.space.mesh.comm
         self.shape = (self.space.dofmap.index_map.size_local, self.space.dofmap.index_map_bs)
         terms = [(term, unknown in extract_coefficients(term)) for term in form.integrals()]
         self._internal = ufl.Form([term for term, has_unknown in terms if has_unknown])
@@ -63,44 +70,48 @@ class Bulk:
         self._jacobian = ufl.Form([])
         if not self._internal.empty():
             self._jacobian = expand_derivatives(ufl.derivative(self._internal, unknown))
-        self.linear = unknown not in self._jacobian.coefficients()
+        self.has_matrix = not self._jacobian.empty()
         self.matrix_fields = self._jacobian.coefficients()
-        self._matrix_inputs = _Inputs(self._jacobian, self.comm)
-        self._load_inputs = _Inputs(self._external, self.comm)
-        self._buffer = la.vector(self.space.dofmap.index_map, self.shape[1])
-        self._compiled: dict[int, Any] = {}
+        self.linear = unknown not in self.matrix_fields
         self.loads = np.zeros(self.shape)
         self.total_load = np.zeros(self.shape[1])
         self.at_zero = np.zeros(self.shape)
-        self._old_fields: list[Bulk] = []
-        self.matrix: Any = None
+        self.matrix: PETSc.Mat = None
         self.diagonal = np.zeros(self.shape)
-        self.version = 0  # counts the assemblies of the matrix
-        self.exact = False  # whether R(x) = R(0) + K x with the assembled K
+        self.version = 0
+        self._matrix_inputs = _Inputs(self._jacobian, self.comm)
+        self._load_inputs = _Inputs(self._external, self.comm)
+        self._buffer = la.vector(self.space.dofmap.index_map, self.shape[1])
+        self._vectors: tuple[PETSc.Vec, ...] = ()  # an argument and a product of the matrix
+        self._compiled: dict[int, fem.Form] = {}
+        self._old_fields: list[AssembledForm] = []
+        self._matrix_is_exact = False  # whether R(x) = R(0) + K x in this step, with the assembled K
 
-    def without_stress(self) -> "Bulk":
+    def without_stress(self) -> "AssembledForm":
         """The terms that can do work in a rigid motion."""
-        return Bulk(without_stress_term(self._internal + self._external), self._unknown)
+        return AssembledForm(without_stress_term(self._internal + self._external), self._unknown)
+
+    def near_null_space(self) -> np.ndarray:
+        """(modes, nodes, dim): the fields of little energy, which a multigrid's coarse levels must hold."""
+        return rigid_modes(self.space)
 
     def multiply_old_fields(self) -> None:
         """If R(0) is linear in old fields like the unknown, get it from their matrices, which is quick."""
         fields = [field for field in self._internal.coefficients() if field is not self._unknown]
         if not self.linear or any(field.function_space is not self.space for field in fields):
             return
-        terms = [Bulk(self._internal, field) for field in fields]
-        if any(term.matrix_fields or term._jacobian.empty() for term in terms):
+        terms = [AssembledForm(self._internal, field) for field in fields]
+        if any(term.matrix_fields or not term.has_matrix for term in terms):
             return
         # A part that depends on no field at all would be lost; with all fields zero, only it is left.
         if map_integrand_dags(_FieldsAsZero(), expand_derivatives(self._internal)).empty():
             self._old_fields = terms
 
-    def of_present_value(self) -> np.ndarray:
+    def times_current(self) -> np.ndarray:
         """K times the value that the unknown has now."""
-        x = self._unknown.x.array[: self.loads.size].reshape(self.shape)
-        self.exact = not self._matrix_inputs.changed()
-        self.update_matrix(x)
+        self._refresh_matrix()
         with phase("assembly"):
-            return self.times(x)
+            return self.times(self._unknown.x.array[: self.loads.size].reshape(self.shape))
 
     def begin_step(self) -> None:
         """Assemble R(0) from the form's present data."""
@@ -109,39 +120,29 @@ class Bulk:
             self.total_load = np.ones(self.shape[0]) @ self.loads
             self._load_inputs.remember()
         if self._old_fields:
-            self.at_zero = sum((term.of_present_value() for term in self._old_fields), -self.loads)
+            self.at_zero = sum((term.times_current() for term in self._old_fields), -self.loads)
         else:
             self.assign(np.zeros(self.shape))
             self.at_zero = self._assemble(self._internal) - self.loads
-        self.exact = self.linear and not self._matrix_inputs.changed()
+        self._matrix_is_exact = self.linear and not self._matrix_inputs.changed()
 
     def residual(self, x: np.ndarray) -> np.ndarray:
-        if self.exact:
+        """R(x). It may overwrite the unknown."""
+        if self._matrix_is_exact:
             return self.at_zero + self.times(x)
         self.assign(x)
         return self._assemble(self._internal) - self.loads
 
     def update_matrix(self, x: np.ndarray) -> None:
-        if self.exact:
-            return
-        self.assign(x)
-        if not self._jacobian.empty() and self._matrix_inputs.changed():
-            with phase("assembly"):
-                form = self._compile(self._jacobian)
-                if self.matrix is None:
-                    self.matrix = fem_petsc.create_matrix(form, "baij" if self.shape[1] > 1 else "aij")
-                self.matrix.zeroEntries()
-                fem_petsc.assemble_matrix(self.matrix, form)
-                self.matrix.assemble()
-            self._matrix_inputs.remember()
-            self.version += 1
-            self.matrix.getDiagonal(self._vectors[1])
-            self.diagonal = np.abs(self._vectors[1].array_r).reshape(self.shape)
-        self.exact = self.linear
+        """Make K the Jacobian at x."""
+        if not self._matrix_is_exact:
+            self.assign(x)
+            self._refresh_matrix()
+            self._matrix_is_exact = self.linear
 
     def times(self, x: np.ndarray) -> np.ndarray:
         """K x."""
-        if self._jacobian.empty():
+        if not self.has_matrix:
             return np.zeros(self.shape)
         argument, product = self._vectors
         argument.array_w[:] = x.ravel()
@@ -149,15 +150,11 @@ class Bulk:
         return product.array_r.reshape(self.shape).copy()
 
     def is_symmetric(self) -> bool:
+        """Whether y . K x = x . K y, for two random vectors."""
         x, y = np.random.default_rng(self.comm.rank).standard_normal((2, *self.shape))
         kx = self.times(x)
-        return abs(total(self.comm, np.vdot(y, kx) - np.vdot(x, self.times(y)))) <= 1e-11 * norm(
-            self.comm, kx
-        )
-
-    def near_null_space(self) -> np.ndarray:
-        """(modes, nodes, dim): the fields of little energy, which a multigrid's coarse levels must hold."""
-        return rigid_modes(self.space)
+        difference = total(self.comm, np.vdot(y, kx) - np.vdot(x, self.times(y)))
+        return abs(difference) <= 1e-11 * norm(self.comm, kx)
 
     def assign(self, x: np.ndarray) -> None:
         """Make x the value of the form's unknown."""
@@ -165,20 +162,33 @@ class Bulk:
         self._unknown.x.scatter_forward()
 
     def close(self) -> None:
+        """Free the PETSc objects. It is collective."""
         for term in self._old_fields:
             term.close()
         if self.matrix is not None:
             for petsc_object in (*self._vectors, self.matrix):
                 petsc_object.destroy()
 
-    @cached_property
-    def _vectors(self) -> tuple[Any, Any]:
-        return self.matrix.createVecs()
+    def _refresh_matrix(self) -> None:
+        if not self.has_matrix or not self._matrix_inputs.changed():
+            return
+        with phase("assembly"):
+            form = self._compile(self._jacobian)
+            if self.matrix is None:
+                self.matrix = fem_petsc.create_matrix(form, "baij" if self.shape[1] > 1 else "aij")
+                self._vectors = self.matrix.createVecs()
+            self.matrix.zeroEntries()
+            fem_petsc.assemble_matrix(self.matrix, form)
+            self.matrix.assemble()
+        self._matrix_inputs.remember()
+        self.version += 1
+        self.matrix.getDiagonal(self._vectors[1])
+        self.diagonal = np.abs(self._vectors[1].array_r).reshape(self.shape)
 
-    def _compile(self, form: ufl.Form) -> Any:
+    def _compile(self, form: ufl.Form) -> fem.Form:
         if id(form) not in self._compiled:
             with phase("setup"):
-                self._compiled[id(form)] = compile_form(form, self._mesh)
+                self._compiled[id(form)] = compile_form(form, self.space.mesh)
         return self._compiled[id(form)]
 
     def _assemble(self, form: ufl.Form) -> np.ndarray:

@@ -7,7 +7,7 @@ from vhi.case.reading import FAULTY, Faulty, Keys, Reading, is_sound
 from vhi.core.spelling import DECIMAL_COMMA
 from vhi.mesh.formats import file_faults
 from vhi.mesh.sources import Box, MeshFile, MeshSource, UserMesh
-from vhi.problem.problem import MAX_STEPS, Time
+from vhi.problem.time import MAX_STEPS, Time
 
 _SOURCES = {Box: ("size", "cells", "diagonal"), MeshFile: ("file", "h"), UserMesh: ("mesh", "tags", "names")}
 _FIRST_STEPS = 20  # with `tolerance` and no `steps`, the first step is this fraction of `end`

@@ -16,20 +16,7 @@ from vhi.laws.normal import AnyNormalLaw
 from vhi.mesh.selector import Selector
 from vhi.mesh.sources import MeshSource
 from vhi.problem.model import Model
-
-MAX_STEPS = 10_000_000
-
-
-@dataclass(frozen=True)
-class Time:
-    """Uniform `steps` up to `end`, or the list `times`, whose last entry is then `end`."""
-
-    end: Annotated[float, Key("The last time", positive=True)]
-    steps: Annotated[int, Key("The number of uniform steps", least=1, most=MAX_STEPS)]
-    times: Annotated[Sequence[float] | None, Key("Every time level", example="[0, 0.1, 0.3, ...]")] = None
-    lagged: Annotated[frozenset[str], Key("The terms to take at the old time")] = frozenset()
-    tolerance: Annotated[float | None, Key("Choose the steps from the time estimator", positive=True)] = None
-    breakpoints: tuple[float, ...] = ()  # of every formula in the case, sorted, inside (0, end)
+from vhi.problem.time import Time
 
 
 @dataclass(frozen=True)
@@ -118,7 +105,7 @@ class Problem:
     time: Time
     material: Material
     title: str = ""
-    body_force: Annotated[Values | None, Key("The total force, shared equally by the vertices")] = None
+    body_force: Annotated[Values | None, Key("Force per volume")] = None
     regions: Sequence[Region] = ()
     damage: Damage | None = None
     initial: Fields = Fields()

@@ -16,7 +16,7 @@ from vhi.fem.saved import Saved
 from vhi.mesh.domain import Domain
 from vhi.mesh.saved import mesh_arrays
 from vhi.mesh.sources import Box, MeshSource
-from vhi.problem.problem import Time
+from vhi.problem.time import Time
 from vhi.running.march import March
 from vhi.stepping.clock import time_levels
 from vhi.storage.checkpoint import Checkpoint

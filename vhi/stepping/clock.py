@@ -7,7 +7,7 @@ from math import ceil, inf, log2
 import numpy as np
 
 from vhi.fem.saved import Saved
-from vhi.problem.problem import Time
+from vhi.problem.time import Time
 
 
 def time_levels(time: Time) -> np.ndarray:

@@ -3,18 +3,14 @@
 from dataclasses import asdict
 
 from vhi.contact.nodal_laws import Contact
-from vhi.core.errors import NotConverged
-from vhi.core.parallel import collectively
-from vhi.core.timing import phase
 from vhi.fem.saved import Saved
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.initial import initial_contact, set_initial_state
-from vhi.physics.loads import check_loads
-from vhi.stepping.equation_solver import EquationSolver
 from vhi.stepping.mechanics import Mechanics
 from vhi.stepping.saving import restore_variables, save_variables
 from vhi.stepping.scheme import BACKWARD_EULER, Scheme
 from vhi.stepping.solution import Balance, Solution
+from vhi.stepping.stage import StageSolver
 
 SAME_STEP = 1e-9  # uniform steps differ by rounding, which would cost a new matrix
 
@@ -33,9 +29,7 @@ class Stepper:
         self.mechanics = Mechanics(discrete)
         self.method_name = self.mechanics.method_name
         self.counts = self.mechanics.counts
-        self._equations = [
-            EquationSolver(equation, discrete, self.method_name) for equation in discrete.form.equations
-        ]
+        self._stage = StageSolver(discrete, self.mechanics)
         self.times = [0.0]  # the accepted time levels
         set_initial_state(discrete)
         self.accepted = self.latest = self._level(0, 0.0, 0.0, None)
@@ -72,7 +66,7 @@ class Stepper:
             length = (stage.end - stage.start) * k
             if abs(length / self.state.k.value - 1) < SAME_STEP:
                 length = float(self.state.k.value)
-            balance = self._backward_euler(t - (1 - stage.end) * k, length)
+            balance = self._stage.solve(t - (1 - stage.end) * k, length)
             results.append(self.state.variables.new_values())
         self.latest = self._level(old.step + 1, t, length / (stage.end - stage.start), balance)
 
@@ -104,29 +98,7 @@ class Stepper:
     def close(self) -> None:
         """Free the PETSc objects. It is collective, so it cannot be left to the garbage collector."""
         self.mechanics.close()
-        for equation in self._equations:
-            equation.close()
-
-    def _backward_euler(self, t: float, k: float) -> Balance:
-        """Set every variable's new value, by a step of size k that ends at time t."""
-        discrete = self.discrete
-        self.state.set_step(t, k)
-        try:
-            with phase("assembly"), collectively(discrete.comm):
-                for term in discrete.form.local_terms:
-                    term.prepare(k)
-            for equation in self._equations:
-                with phase("solve"):
-                    equation.solve(t)
-            balance = self.mechanics.solve(t, k)
-        except NotConverged:
-            # A load that is not finite is the user's fault, and no shorter step would help.
-            check_loads(discrete.problem, discrete.boundaries, discrete.discretisation, [t], 10**9)
-            raise
-        with phase("assembly"):
-            for term in discrete.form.local_terms:
-                term.conclude()
-        return balance
+        self._stage.close()
 
     def _level(self, step: int, time: float, step_size: float, balance: Balance | None) -> Solution:
         return Solution(step, float(time), float(step_size), self.state.variables.new_values(), balance)

@@ -15,7 +15,7 @@ from vhi.core.errors import InputError
 from vhi.mesh.build import dimension
 from vhi.mesh.formats import is_geometry
 from vhi.mesh.sources import Box, MeshFile
-from vhi.problem.problem import MAX_STEPS
+from vhi.problem.time import MAX_STEPS
 from vhi.running.inputs import problem_on_mesh
 from vhi.stepping.clock import time_levels
 

@@ -26,7 +26,8 @@ from vhi.laws.material import Material
 from vhi.laws.normal import NORMAL_LAWS, NormalLaw
 from vhi.mesh.sources import Box
 from vhi.problem.model import Model
-from vhi.problem.problem import Adapt, Boundary, Entry, Fields, Output, Solver, Support, Time
+from vhi.problem.problem import Adapt, Boundary, Entry, Fields, Output, Solver, Support
+from vhi.problem.time import Time
 
 FORMAT = 1
 ENTRY_LISTS = ("region", "boundary", "support")

@@ -22,6 +22,7 @@ from vhi.mesh.selector import Selector
 from vhi.mesh.skin import facet_normals, unit
 from vhi.mesh.sources import Box, MeshFile
 from vhi.mesh.tables import Labels, Tables
+from vhi.stepping.saving import _last_row_repeated
 
 QUICK = ("cam", "ruled", "sphere")
 
@@ -133,7 +134,7 @@ def test_flat_patches_need_no_gmsh_and_meet_at_corners_of_any_angle(meshed, monk
     on_ridge = np.isclose(domain.points[:, 1], -0.1).sum()
     assert len(sharp.points) == len(blunt.points) + on_ridge
     # What was stored with one point on the ridge goes to both.
-    stored = blunt.by_node(1.0 + blunt.node[:, None])
+    stored = _last_row_repeated(blunt.by_node(1.0 + blunt.node[:, None]))
     assert np.array_equal(sharp.by_point(stored)[:, 0], 1 + sharp.node)
 
 

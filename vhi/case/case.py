@@ -1,6 +1,7 @@
 """A case: the keys of a case file, to load, change, check and save."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -81,7 +82,7 @@ class Case:
     def _list_entries(self) -> None:
         """[boundary] is a [[boundary]] of one entry, so that boundary.0 finds it."""
         for key, value in self._keys.items():
-            if canonical(key) in ENTRY_LISTS and isinstance(value, dict):
+            if canonical(key) in (*ENTRY_LISTS, "body") and isinstance(value, dict):
                 self._keys[key] = [value]
 
     def __getitem__(self, key: str) -> Written:
@@ -130,7 +131,7 @@ class Case:
             raise InputError(f"--set {shown(setting)}: is not KEY=VALUE; write it as in 'mesh.cells=[64,32]'")
         if not written and key not in self:
             raise InputError(f"--set {key}=: the case has no such key to remove; give a value")
-        is_file = canonical(key) == "mesh.file"
+        is_file = bool(re.fullmatch(r"(mesh|body\W+\d+\]?)\.file", canonical(key)))
         value = text.read_value(written, f"--set {key}", is_file)
         # A path typed in a shell may be relative to where it was typed.
         if (

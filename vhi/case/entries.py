@@ -66,6 +66,7 @@ class EntryReader:
         self._check_sides(part)
         components = self._components(keys, path)
         self._check_free_to_move(keys, path, ("traction", "pressure", "normal", "friction"))
+        self._check_pair(keys, path)
         check_damage(self.reading, keys, path, self.has_damage)
         own = built_fields(self.reading, BOUNDARY, keys, path)
         if isinstance(own.get("friction"), Coulomb) and "normal" not in own:
@@ -73,6 +74,20 @@ class EntryReader:
             self.reading.fault(f"{path}.friction", message)
         name = keys.get("name", default_name(path))
         return Boundary(part, keys.get("displacement"), components, name=name, **own)
+
+    def _check_pair(self, keys: Keys, path: str) -> None:
+        laws = [key for key in ("normal", "friction") if key in keys]
+        tied = keys.get("tied", False)
+        if keys.get("against") == []:
+            self.reading.fault(f"{path}.against", "is empty; name the other side, or remove this key")
+        elif tied is True and "against" not in keys:
+            message = "needs `against`, the side to tie this part to; to fix it in space, use `displacement`"
+            self.reading.fault(f"{path}.tied", message)
+        elif "against" in keys and not laws and tied is False:
+            message = "needs a law between the two sides; add `normal`, `friction` or `tied = true`"
+            self.reading.fault(f"{path}.against", message)
+        for law in laws if tied is True else ():
+            self.reading.fault(f"{path}.{law}", "has no effect on sides that are `tied`; remove one of them")
 
     def _check_free_to_move(self, keys: Keys, path: str, forces: tuple[str, ...]) -> None:
         if "displacement" in keys or (self.dim and all(key in keys for key in COMPONENTS[: self.dim])):

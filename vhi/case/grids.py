@@ -1,55 +1,12 @@
-"""The tables [mesh] and [time]."""
+"""The table [time]."""
 
 from itertools import pairwise
 from math import isclose
 
 from vhi.case.reading import FAULTY, Faulty, Keys, Reading, is_sound
-from vhi.core.spelling import DECIMAL_COMMA
-from vhi.mesh.formats import file_faults
-from vhi.mesh.sources import Box, MeshFile, MeshSource, UserMesh
 from vhi.problem.time import MAX_STEPS, Time
 
-_SOURCES = {Box: ("size", "cells", "diagonal"), MeshFile: ("file", "h"), UserMesh: ("mesh", "tags", "names")}
 _FIRST_STEPS = 20  # with `tolerance` and no `steps`, the first step is this fraction of `end`
-
-
-def mesh_source(reading: Reading, keys: Keys | Faulty) -> tuple[MeshSource | Faulty, int | None]:
-    """Where the mesh comes from, and its dimension if that shows without reading it."""
-    if keys is FAULTY:
-        return FAULTY, None
-    source = MeshFile if "file" in keys else UserMesh if "mesh" in keys else Box
-    if source is Box and not keys.keys() & {"size", "cells"}:
-        return reading.fault("mesh", "is missing; give `size` and `cells`, or `file`"), None
-    for key in keys:
-        if key not in (*_SOURCES[source], "refine"):
-            reading.fault(f"mesh.{key}", f"has no effect with `{_SOURCES[source][0]}`; remove one of them")
-    own = {key: keys[key] for key in keys if key in (*_SOURCES[source], "refine")}
-    if source is Box:
-        return _box(reading, own)
-    if source is MeshFile:
-        if (path := own.pop("file")) is not FAULTY:
-            for key, fault in file_faults(path, "h" in own).items():
-                reading.fault(key, fault)
-        return MeshFile(path, **own), None
-    return UserMesh(**own), None if own["mesh"] is FAULTY else own["mesh"].topology.dim
-
-
-def _box(reading: Reading, keys: Keys) -> tuple[Box, int | None]:
-    lengths = set()
-    for key in ("size", "cells"):
-        if key not in keys:
-            keys[key] = reading.fault(f"mesh.{key}", "is missing; a box needs both `size` and `cells`")
-        elif keys[key] is not FAULTY and len(keys[key]) not in (2, 3):
-            reading.fault(f"mesh.{key}", f"needs 2 or 3 entries, one for each axis, not {len(keys[key])}")
-        elif keys[key] is not FAULTY:
-            lengths.add(len(keys[key]))
-    if len(lengths) > 1:
-        counts = f"has {len(keys['size'])} entries but `cells` has {len(keys['cells'])}"
-        reading.fault("mesh.size", f"{counts}; give one for each axis, and {DECIMAL_COMMA}")
-    dim = lengths.pop() if len(lengths) == 1 else None
-    if dim == 3 and "diagonal" in keys:
-        reading.fault("mesh.diagonal", "has no effect in 3D; remove it")
-    return Box(**keys), dim
 
 
 def time_grid(reading: Reading, keys: Keys | Faulty) -> Time | Faulty:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from vhi.case.entries import EntryReader, check_damage, conditions
 from vhi.case.entry_names import check_names
-from vhi.case.grids import mesh_source, time_grid
+from vhi.case.grids import time_grid
 from vhi.case.materials import MaterialReader, ignored_by
+from vhi.case.meshes import mesh_source
 from vhi.case.reading import FAULTY, Checked, Keys, Reading, is_sound, sound
 from vhi.case.registry import make_model, registered_models
 from vhi.case.schema.keys import CASE, TRACTIONS
@@ -24,7 +25,7 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
     if not keys and not reading.faults:
         raise InputError(f"{reading.source}: is empty; `vhi examples NAME` prints a case to start from")
     model = _model(reading, keys.get("model"))
-    mesh, own_dim = mesh_source(reading, keys.get("mesh", {}))
+    mesh, own_dim = mesh_source(reading, keys)
     dim = own_dim or dim
     if dim in (2, 3):
         try_python_values(reading, mesh, dim, "adapt" in keys)

@@ -64,7 +64,7 @@ def _symbolic_mesh(dim: int) -> ufl.Mesh:
 
 def _kept_domain(source: MeshSource | Faulty, dim: int) -> ufl.Mesh | None:
     """That of the user's mesh, unless the run solves on a refined or converted copy."""
-    if not isinstance(source, UserMesh) or source.refine:
+    if not isinstance(source, UserMesh) or source.refine or source.split:
         return None
     domain = source.mesh.ufl_domain()
     return domain if domain.is_piecewise_linear_simplex_domain() and source.mesh.geometry.dim == dim else None

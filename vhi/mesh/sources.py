@@ -18,6 +18,7 @@ class Box:
     diagonal: str = "right"
     refine: int = 0
     split: Sequence[str | int] = ()
+    order: int = 1
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class MeshFile:
     h: float | None = None
     refine: int = 0
     split: Sequence[str | int] = ()
+    order: int = 1
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class UserMesh:
     names: Mapping[str, int] = field(default_factory=dict)
     refine: int = 0
     split: Sequence[str | int] = ()
+    order: int = 1
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Bodies:
     bodies: Sequence[Body]
     refine: int = 0
     split: Sequence[str | int] = ()
+    order: int = 1
 
 
 type MeshSource = Box | MeshFile | UserMesh | Bodies

@@ -62,7 +62,7 @@ class WeakForm:
         forms = [*(declared.contact or {}).values(), declared.penalty]
         nodal = [term for form in forms for term in form.integrals()]
         entries = self._setting.problem.boundaries
-        has_laws = any(entry.normal is not None or entry.friction is not None for entry in entries)
+        has_laws = any(entry.in_contact for entry in entries)
         if not all(_is_among(term, terms) for term in nodal) or (has_laws and declared.contact is None):
             raise InputError(
                 f"model: {self._model.name} must add s.contact() and s.damage(...) to its residual"

@@ -14,6 +14,6 @@ def resultant_components(dim: int) -> list[str]:
 def entry_columns(entry: Entry, dim: int) -> dict[str, str]:
     """The name of the column of each quantity that the entry reports."""
     quantities = resultant_components(dim)
-    if isinstance(entry, Boundary) and (entry.normal is not None or entry.friction is not None):
+    if isinstance(entry, Boundary) and entry.in_contact:
         quantities += CONTACT_QUANTITIES
     return {quantity: f"{entry.name}_{quantity}" for quantity in quantities}

@@ -53,6 +53,13 @@ class Boundary(Entry):
     damage: Annotated[Value | None, Key("The value at which the damage is held")] = None
     normal: Annotated[AnyNormalLaw | None, Key("The contact law along the normal")] = None
     friction: Annotated[AnyFrictionLaw | None, Key("The friction law")] = None
+    against: Annotated[Sequence[str | int], Key("The deformable side that this part touches")] = ()
+    tied: Annotated[bool, Key("With `against`: no relative motion")] = False
+
+    @property
+    def in_contact(self) -> bool:
+        """Whether it has a contact law, or a tie."""
+        return self.normal is not None or self.friction is not None or self.tied
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,7 @@ def require_same_case(before: Case, after: Case, mesh_is_known: bool) -> None:
     """A mesh file whose fingerprint is known may have moved."""
     free = CHANGEABLE_ON_RESUME
     if mesh_is_known:
-        free += ("mesh.file",)
+        free += ("mesh.file", *(f"body[{i}].file" for i in range(len(after.get("body", ())))))
     if not after.normalised().get("damage", {}).get("stop_at_floor"):
         free += ("damage.stop_at_floor",)
     free += free_names(before.normalised(), after.normalised())

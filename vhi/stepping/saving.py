@@ -32,9 +32,14 @@ def restore_variables(discrete: DiscreteProblem, saved: Saved, times: list[float
 
 
 def _contact_of_format_1(discrete: DiscreteProblem, by_node: np.ndarray) -> ContactState:
-    """From one (nodes, points, columns) table. A corner that was one point gives its row to each side."""
-    filled = np.where(by_node.any(axis=2), np.arange(by_node.shape[1]), 0).max(axis=1)
-    places = np.minimum(np.arange(by_node.shape[1]), filled[:, None])
-    table = discrete.foundation.surface.by_point(np.take_along_axis(by_node, places[:, :, None], axis=1))
+    """From one (nodes, points, columns) table."""
+    table = discrete.foundation.surface.by_point(_last_row_repeated(by_node))
     dim = discrete.domain.dim
     return ContactState(table[:, :dim], table[:, dim:-2], table[:, -2], table[:, -1])
+
+
+def _last_row_repeated(by_node: np.ndarray) -> np.ndarray:
+    """A corner that was one point gives its row to each of the sides that it has now."""
+    filled = np.where(by_node.any(axis=2), np.arange(by_node.shape[1]), 0).max(axis=1)
+    places = np.minimum(np.arange(by_node.shape[1]), filled[:, None])
+    return np.take_along_axis(by_node, places[:, :, None], axis=1)

@@ -100,14 +100,25 @@ def _entries(name: str, keys: Mapping[str, Declared]) -> Kind:
     return ListOf(Table({**_PART, **keys}), f"[[{name}]] tables", dict)
 
 
+_GROUPS = ListOf(kinds.group, '"left", 3 or a list of them', (str, int, float))
+_ONE_MESH = {
+    "size": Declared(ListOf(positive, "[2, 1] or [2, 1, 1]"), "The lengths of a box from the origin"),
+    "cells": Declared(ListOf(Whole(1), "[16, 8] or [16, 8, 8]"), "The box's cells along each axis"),
+    "diagonal": Declared(Choice(("right", "left", "crossed")), "How a rectangle is cut", Box.diagonal),
+    "file": Declared(kinds.file, "A geometry or a mesh, instead of a box"),
+    "h": Declared(positive, "The element size for a geometry"),
+    "refine": Declared(Whole(0, 30), "Uniform refinements", Box.refine),
+}
+_BODY = {
+    "name": Declared(entry_name, "Stands before the dot in the names of its groups", required=True),
+    "origin": Declared(kinds.point, "The vector by which the mesh is moved"),
+    **_ONE_MESH,
+}
 _MESH = Table(
     {
-        "size": Declared(ListOf(positive, "[2, 1] or [2, 1, 1]"), "The lengths of a box from the origin"),
-        "cells": Declared(ListOf(Whole(1), "[16, 8] or [16, 8, 8]"), "The box's cells along each axis"),
-        "diagonal": Declared(Choice(("right", "left", "crossed")), "How a rectangle is cut", Box.diagonal),
-        "file": Declared(kinds.file, "A geometry or a mesh, instead of a box"),
-        "h": Declared(positive, "The element size for a geometry"),
-        "refine": Declared(Whole(0, 30), "Uniform refinements", Box.refine),
+        **_ONE_MESH,
+        "order": Declared(Whole(1, 2), "The degree of the displacement", Box.order),
+        "split": Declared(_GROUPS, "Groups of facets along which the mesh is cut open"),
         "mesh": Declared(_dolfinx_mesh, "A DOLFINx mesh, instead of a box"),
         "tags": Declared(_tag_list, "Its MeshTags"),
         "names": Declared(_names, "Names for the values of those tags"),
@@ -142,7 +153,7 @@ TRACTIONS = {
 }
 
 _PART = {
-    "on": Declared(ListOf(kinds.group, '"left", 3 or a list of them', (str, int, float)), "Sides or groups"),
+    "on": Declared(_GROUPS, "Sides or groups"),
     "where": Declared(kinds.where, "A test in x, y and z"),
 }
 _ENTRY = {
@@ -154,6 +165,7 @@ _ENTRY_FIELDS = [field.name for field in fields(Entry)]
 BOUNDARY = keys_of(
     Boundary,
     without=_ENTRY_FIELDS,
+    against=_GROUPS,
     normal=law_of(NORMAL_LAWS, NormalLaw, {"gap": value, "direction": vector}, points=rows("[[r, p], ...]")),
     friction=law_of(
         FRICTION_LAWS, FrictionLaw, {"velocity": vector}, points=rows("[[speed, traction], ...]")
@@ -169,6 +181,7 @@ CASE = Table(
         "body_force": Declared(vector, "Force per volume"),
         "parameters": Declared(read_parameters, "Named numbers for formulas and numeric keys"),
         "mesh": Declared(Shorthand(_MESH, _mesh_alone), "The body"),
+        "body": Declared(ListOf(Table(_BODY), "[[body]] tables", dict), "Several bodies, each with its mesh"),
         "time": Declared(_TIME, "The steps"),
         "material": Declared(Table(MATERIAL), "The material of the body"),
         "region": Declared(_entries("region", _REGION), "Parts with another material"),

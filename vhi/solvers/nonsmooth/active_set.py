@@ -132,7 +132,6 @@ class _Equations:
         projection = contact.project_position(q, p, self._gamma_against_reversal(q, p))
         if self._balance:
             projection = contact.with_all_digits(projection, p)
-        projection = contact.with_stabilised_slope(projection, p)
         return linearise(self._system, contact, self._tolerances, x, p, projection)
 
     def judge(self, at: ContactLinearisation, error: float) -> bool:
@@ -153,7 +152,9 @@ class _Equations:
 
     def correction(self, at: ContactLinearisation) -> np.ndarray:
         system, points = self._system, self._contact.points
-        elimination = Elimination(points, at.projection, system.stiffness, self._contact.coupled)
+        # Only here: the added stiffness fades with the error, and `Progress` would see pieces changing.
+        stabilised = self._contact.with_stabilised_slope(at.projection, at.p)
+        elimination = Elimination(points, stabilised, system.stiffness, self._contact.coupled)
         if self._balance and len(system.floating.unresisted):
             loose = system.loose(elimination.mobility)
             if self._balance.pushes(loose, at.bulk_force, points.forces(at.projection.traction)):

@@ -4,8 +4,9 @@ The position q of a point is its penetration and its slip over the step. Its tra
 exerts on the foundation. They obey the laws exactly when q = resolvent(q + gamma p), for any gamma > 0.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 
@@ -48,6 +49,16 @@ class Contact:
     def coupled(self) -> bool:
         """Whether a friction bound depends on the pressure."""
         return any(friction.pressure_dependent for _, friction in self.laws.values())
+
+    def with_rows(self, points: Points, rows: Callable[[np.ndarray], np.ndarray]) -> Self:
+        """The same laws at other points, whose rows of any array `rows` gives."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {name: rows(value) for name, value in values.items() if isinstance(value, np.ndarray)}
+        return replace(self, points=points, **arrays)
+
+    def springs(self, q: np.ndarray) -> np.ndarray:
+        """(n, dim): the stiffness of what acts beside the laws at the positions q, such as a bond."""
+        return np.zeros_like(q)
 
     def per_point(self, rows: Mapping[int, tuple[float, float]]) -> np.ndarray:
         """A normal and a tangential number for each part, as an (n, dim) array."""

@@ -45,6 +45,19 @@ class Variable:
         self.reported = reported
         self.probed = probed
         self.old = self.new = read_only(values)
+        self._start: np.ndarray | None = None
+
+    @property
+    def start(self) -> np.ndarray:
+        """The values at the start of the whole step, against which a variable may only rise or only fall.
+
+        A later stage's old values are extrapolated, and need not be admissible.
+        """
+        return self.old if self._start is None else self._start
+
+    def set_start(self, values: np.ndarray | None) -> None:
+        """None stands for the old values."""
+        self._start = values
 
     def set_old(self, values: np.ndarray) -> None:
         """Take this array, which the caller must not change afterwards."""
@@ -144,3 +157,8 @@ class Variables:
         for key, variable in self._all.items():
             if variable.old is not values[key]:
                 variable.set_old(values[key])
+
+    def set_start(self, values: Snapshot | None) -> None:
+        """Name the state from which the whole step starts; None if that is the old one."""
+        for key, variable in self._all.items():
+            variable.set_start(None if values is None else values[key])

@@ -43,9 +43,9 @@ class EquationSolver:
     def solve(self, t: float) -> None:
         """Set the variable's new value, at time t."""
         variable, bounds = self._equation.variable, self._equation.bounds
-        old = self._discretisation.owned(variable.old_field)
-        guess = self._equation.held.impose(old.copy(), t)
-        variable.set_owned(self._field.solve(guess, bounds.lower, bounds.ceiling(old)))
+        start = variable.start[: self._discretisation.owned_nodes, None]
+        guess = self._equation.held.impose(start.copy(), t)
+        variable.set_owned(self._field.solve(guess, bounds.lower, bounds.ceiling(start)))
 
     def close(self) -> None:
         """Free the PETSc objects."""

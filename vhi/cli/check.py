@@ -35,13 +35,20 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     yield line("model", f"{found['model']}, {found['dimension']}D, solved by {found['solver']}")
     sizes = ("cells", "nodes", "dofs", "contact_nodes", "steps")
     yield line("size", ", ".join(f"{found[key]:,} {key.replace('_', ' ')}" for key in sizes))
+    measure = "length" if found["dimension"] == 2 else "area"
     for kind, counted in (("boundary", "facets"), ("support", "nodes"), ("region", "cells")):
         for index, entry in enumerate(found[kind]):
             text = f"{entry[counted]:,} {counted}" + "".join(f", on {name}" for name in entry["on"])
             if kind == "boundary":
-                measure = "length" if found["dimension"] == 2 else "area"
                 text += f", of {measure} {entry['size']:.6g}: {', '.join(entry['conditions'])}"
             yield line(f"{kind}[{index}]", text)
+    for pair in found["pairs"]:
+        yield line(
+            f"pair {pair['boundary']}",
+            f"against {', '.join(map(str, pair['against']))}: covered {measure} {pair['covered_area']:.6g}"
+            f" of {pair['area']:.6g}, smallest gap {pair['smallest_gap']:.4g},"
+            f" largest gap {pair['largest_gap']:.4g}",
+        )
     yield number("uniqueness_ratio", "undefined")
     yield number("step_ratio", "infinite")
     yield number("stable_step", "any")

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from vhi.contact.directions import Direction
+from vhi.contact.interfaces import Interfaces
 from vhi.contact.nodal_laws import Contact
+from vhi.contact.pairs import find_pairs
 from vhi.contact.points import each_times
 from vhi.contact.surface import Surface
 from vhi.contact.variables import ContactVariables
@@ -16,7 +18,7 @@ from vhi.fem.state import State
 from vhi.fem.variables import SolvedVariable
 from vhi.laws.curves import ZERO
 from vhi.laws.friction import friction_response
-from vhi.laws.normal import normal_response
+from vhi.laws.normal import Bilateral, normal_response
 from vhi.problem.problem import Problem
 
 
@@ -26,6 +28,7 @@ class Foundation:
     Attributes:
         laws: the normal law and the friction law of each contact part, by its place in the case.
         directions: of the parts whose normal law replaces the outer normal.
+        interfaces: how the points are joined to the bodies that they face.
         lagged: the parts whose pressure is taken at the old time.
     """
 
@@ -34,18 +37,23 @@ class Foundation:
         self._boundaries = boundaries
         discretisation = state.discretisation
         self.laws = {
-            part: (normal_response(entry.normal), friction_response(entry.friction))
+            part: (
+                normal_response(Bilateral() if entry.tied else entry.normal),
+                friction_response(entry.friction),
+            )
             for part, entry in enumerate(problem.boundaries)
-            if entry.normal is not None or entry.friction is not None
+            if entry.in_contact
         }
-        facets = {part: boundaries.facets[part] for part in self.laws}
         self.directions = {
             part: Direction(f"{boundaries.entries[part].part.key}.normal", normal.direction)
             for part, (normal, _) in self.laws.items()
             if normal.direction is not None
         }
-        self.surface = Surface(discretisation, facets, self.directions, boundaries.displacement.free)
+        pairs, free = find_pairs(discretisation, boundaries, self.directions), boundaries.displacement.free
+        facets = {part: pairs[part].on if part in pairs else boundaries.facets[part] for part in self.laws}
+        self.surface = Surface(discretisation, facets, self.directions, free, pairs)
         self.points = self.surface.points
+        self.interfaces = Interfaces(discretisation, pairs, self.surface, free)
         self.variables = ContactVariables(state.variables, len(self.points), discretisation.dim)
         self._members = {part: np.flatnonzero(self.points.part == part) for part in self.laws}
         self._data = {part: self._samplers(part) for part in self.laws}
@@ -67,7 +75,7 @@ class Foundation:
         """Whether the part's laws are the sum of its UFL term and a set-valued rest that ignores it."""
         normal, friction = self.laws[part]
         upright = np.isinf(normal.curve.rise + friction.curve.rise)  # no Jacobian at rest
-        if upright or (normal.curve.jumps() and part in self.lagged):
+        if upright or self.interfaces.pairs or (normal.curve.jumps() and part in self.lagged):
             return False
         return not friction.pressure_dependent or not (
             normal.curve.jumps() or friction.curve.jumps() or normal.upper < np.inf
@@ -84,11 +92,12 @@ class Foundation:
         offset = np.zeros(frame.shape[:2])
         preload = np.zeros(frame.shape[:2])
         weight = np.ones((len(nodes), 2))
+        overlap = self.overlap(state.displacement.old)
         for part, (normal, friction) in self.laws.items():
             at = self._members[part]
             gap, stress, weight[at, 1], velocity = (sample(t) for sample in self._data[part])
             if not normal.of_velocity:
-                offset[at, 0] = np.vecdot(state.displacement.old[nodes[at]], frame[at, 0]) - gap
+                offset[at, 0] = overlap[at] - gap
             offset[at, 1:] = -k * each_times(frame[at, 1:], velocity)
             preload[at, 0] = -stress
             if damage := self.weakening(part, damaged):
@@ -96,4 +105,15 @@ class Foundation:
             if lag and part in self.lagged:
                 preload[at, 0] += weight[at, 0] * normal.curve.value(offset[at, 0])
                 laws[part] = replace(normal, curve=ZERO), friction
+        if (mute := self.interfaces.mute).any():
+            weight[mute], preload[mute[:, 0], 0] = 0.0, 0.0
         return Contact(self.points, laws, k, offset, weight, preload)
+
+    def overlap(self, u: np.ndarray) -> np.ndarray:
+        """(points,): u.nu, less the distance to a body that the point faces. It is collective."""
+        along = np.vecdot(self.interfaces.jump(u), self.points.frame[:, 0])
+        for part in self.interfaces.pairs:
+            normal, at = self.laws[part][0], self._members[part]
+            if normal.lower < normal.upper:  # a bilateral law keeps the initial gap
+                along[at] -= self.interfaces.gap[at]
+        return along

@@ -1,12 +1,14 @@
 """Contact points from facets: their areas, and a normal for each side that meets at a node."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import ufl
 from dolfinx import fem
 
 from vhi.contact.directions import Direction
+from vhi.contact.pairs import Opposite, Pair, opposite
 from vhi.contact.points import Points
 from vhi.contact.shares import Shares, nodal_shares
 from vhi.core.values import Expr
@@ -17,11 +19,21 @@ from vhi.mesh.skin import CORNER, frames, unit
 KINK = np.radians(1)  # patches of a geometry that meet at less are meant to be tangent
 
 
+@dataclass(frozen=True)
+class Uncovered:
+    """The places on the `on` sides that face nothing, or have no jump, and so carry no law."""
+
+    node: np.ndarray
+    part: np.ndarray
+    area: np.ndarray
+    normal: np.ndarray
+
+
 class Surface:
     """The contact points of the owned nodes.
 
     `normal_error`, of shape (points,), estimates by how many radians each point's normal is off. It is zero
-    on flat sides, with a geometry and with a direction.
+    on flat sides, with a geometry and with a direction. `opposite` is None if no part faces a body.
     """
 
     def __init__(
@@ -30,8 +42,9 @@ class Surface:
         facets: Mapping[int, np.ndarray],
         directions: Mapping[int, Direction],
         free: np.ndarray,
+        pairs: Mapping[int, Pair] | None = None,
     ) -> None:
-        """`facets` and `directions` are by boundary part; a direction replaces the outer normal."""
+        """`facets`, `directions` and `pairs` are by boundary part; a direction replaces the outer normal."""
         self._discretisation = discretisation
         dim = discretisation.dim
         shares = nodal_shares(discretisation, facets, list(directions))
@@ -45,9 +58,19 @@ class Surface:
         keys, first, point = np.unique(
             np.c_[node, part, side], axis=0, return_index=True, return_inverse=True
         )
+        areas = np.bincount(point.ravel(), area, minlength=len(keys))
+        faced = opposite(pairs, keys[:, 0], keys[:, 1], normal[first], areas) if pairs else None
+        idle = np.zeros(len(keys), bool) if faced is None else faced.area == 0
+        self.uncovered = Uncovered(keys[idle, 0], keys[idle, 1], areas[idle], normal[first[idle]])
+        self.opposite: Opposite | None = None
+        if pairs and faced is not None:
+            self.opposite = faced[~idle]
+            keys, first, areas = keys[~idle], first[~idle], self.opposite.area
+            ties = [index for index, found in pairs.items() if found.entry.tied]
+            free = free.copy()
+            free[keys[np.isin(keys[:, 1], ties), 0]] = False
         nodes, place = np.unique(keys[:, 0], return_inverse=True)
         span = discretisation.domain.num_cells ** (-1 / dim)
-        areas = np.bincount(point.ravel(), area, minlength=len(keys))
         self.points = Points(nodes, free[nodes], place, keys[:, 1], areas, frames(normal[first]), span)
         self.normal_error: np.ndarray = error[first]
         self.node = keys[:, 0]  # each point's local node

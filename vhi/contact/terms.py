@@ -30,6 +30,8 @@ class ContactTerms:
         x = ufl.SpatialCoordinate(state.discretisation.mesh)
         forms = {}
         for part, (normal, friction) in foundation.laws.items():
+            if part in foundation.interfaces.pairs:  # UFL cannot state a jump between unlike meshes
+                continue
             nu, v = self.normal(part), state.rate(state.increment)
             u = state.u_old + (self._lagged_share if part in foundation.lagged else 1) * state.increment
             r = ufl.dot(v, nu) if normal.of_velocity else ufl.dot(u, nu) - as_ufl(normal.gap, x, state.t)

@@ -46,7 +46,8 @@ class Fernandez(_Published):
             "eta3": [2 * self._size("+") * self._jump * ufl.dS],  # each facet counts from both its cells
         }
         laws = {part: normal for part, (normal, _) in discrete.foundation.laws.items()}
-        if not any(law.upper < np.inf or law.curve.jumps() or law.of_velocity for law in laws.values()):
+        set_valued = any(law.upper < np.inf or law.curve.jumps() or law.of_velocity for law in laws.values())
+        if not set_valued and not discrete.foundation.interfaces.pairs:
             step, normal_stress = discrete.step, ufl.dot(stress * nu, nu)
             shear, pressure = ufl.Form([]), ufl.Form([])
             for part, law in laws.items():

@@ -1,11 +1,13 @@
 """Squared residual indicators of the error in space, read off a model's weak form."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import ufl
 from dolfinx import fem
 
+from vhi.contact.other_sides import OtherSides
 from vhi.core.parallel import total
 from vhi.core.values import Expr
 from vhi.estimators.fields import at_most, multiplier, per_cell, square
@@ -54,6 +56,7 @@ class MechanicalResidual(_Residual):
         self._modulus = modulus
         foundation = discrete.foundation
         self._tractions = {part: foundation.surface.fields() for part in foundation.laws}
+        self._other_sides = OtherSides(discrete.discretisation, foundation)
         self._assemble = per_cell(
             discrete.discretisation, lambda cell: self._inside(weight * cell) + self._boundary(weight * cell)
         )
@@ -63,6 +66,7 @@ class MechanicalResidual(_Residual):
         traction = np.einsum("nij,ni->nj", points.frame, solution.contact.traction)
         for part, fields in self._tractions.items():
             surface.fill(fields, traction, points.part == part)
+        self._other_sides.set(traction)
         return self._assemble()
 
     def _source(self, kind: str, parts: set[int]) -> Expr:
@@ -89,14 +93,22 @@ class MechanicalResidual(_Residual):
         members = [np.isin(self._exterior, facets) for facets in boundaries.facets]
         # Forces on all the vertices of a facet stand for a traction that is known no better than a reaction.
         loaded = self._fixed_on_facets(boundaries.loaded[:, None])
-        marks = np.column_stack([self._fixed_on_facets(boundaries.displacement.fixed) | loaded, *members])
+        pairs = self._discrete.foundation.interfaces.pairs
+        sides = [
+            np.isin(self._exterior, facets) for pair in pairs.values() for facets in (pair.on, pair.against)
+        ]
+        fixed = self._fixed_on_facets(boundaries.displacement.fixed) | loaded
+        marks = np.column_stack([fixed, *members, *sides])
         for kind, ds in self._kinds(marks):
             if kind[:dim].all():
                 continue
-            parts = set(np.flatnonzero(kind[dim:]).tolist())
-            in_contact = sorted(parts & self._tractions.keys())
+            parts = set(np.flatnonzero(kind[dim : dim + len(members)]).tolist())
+            on, against = kind[dim + len(members) :].reshape(-1, 2).T
+            touching = (parts & self._tractions.keys()) - pairs.keys() | set(compress(pairs, on))
+            in_contact = [self._contact_traction(part) for part in sorted(touching)]
+            in_contact += [self._other_sides.tractions[part] for part in compress(pairs, against)]
             residual = self._stress * self._normal + self._source("exterior_facet", parts)
-            residual = sum((self._contact_traction(part) for part in in_contact), residual)
+            residual = sum(in_contact, residual)
             if in_contact:  # at a fixed vertex the displacement condition takes the reaction
                 residual = ufl.elem_mult(residual, loose)
             free = sum(residual[i] ** 2 for i in range(dim) if not kind[i])

@@ -14,6 +14,7 @@ from ufl.corealg.multifunction import MultiFunction
 from vhi.core.parallel import norm, total
 from vhi.core.timing import phase
 from vhi.core.values import Expr
+from vhi.fem.basis import IDENTITY, Basis, JumpBasis
 from vhi.fem.forms import compile_form
 from vhi.fem.rigid import rigid_modes, without_stress_term
 
@@ -51,16 +52,20 @@ class _FieldsAsZero(MultiFunction):
 class AssembledForm:
     """R(x) and K = dR/dx, with no boundary condition applied to either. Vectors have a row per owned node.
 
+    With a `basis`, the form's unknown is T x, and R and K are those that act on x: T'R and T'KT.
+
     Attributes:
         linear: whether K is independent of x.
         matrix_fields: the fields that K depends on.
         loads, at_zero: minus the terms without x, and R(0); both as of `begin_step`.
         matrix, diagonal: K, in blocks, and the size of its diagonal; both as of `update_matrix`.
+        nodal_matrix: K before the change of basis, if there is one.
         version: how often K has been assembled.
     """
 
-    def __init__(self, form: ufl.Form, unknown: fem.Function) -> None:
+    def __init__(self, form: ufl.Form, unknown: fem.Function, basis: Basis = IDENTITY) -> None:
         self._unknown = unknown
+        self.basis = basis
         self.space = unknown.function_space
         self.comm = self.space.mesh.comm
         self.shape = (self.space.dofmap.index_map.size_local, self.space.dofmap.index_map_bs)
@@ -77,6 +82,7 @@ class AssembledForm:
         self.total_load = np.zeros(self.shape[1])
         self.at_zero = np.zeros(self.shape)
         self.matrix: PETSc.Mat = None
+        self.nodal_matrix: PETSc.Mat = None
         self.diagonal = np.zeros(self.shape)
         self.version = 0
         self._matrix_inputs = _Inputs(self._jacobian, self.comm)
@@ -89,18 +95,18 @@ class AssembledForm:
 
     def without_stress(self) -> "AssembledForm":
         """The terms that can do work in a rigid motion."""
-        return AssembledForm(without_stress_term(self._internal + self._external), self._unknown)
+        return AssembledForm(without_stress_term(self._internal + self._external), self._unknown, self.basis)
 
     def near_null_space(self) -> np.ndarray:
         """(modes, nodes, dim): the fields of little energy, which a multigrid's coarse levels must hold."""
-        return rigid_modes(self.space)
+        return np.array([self.basis.unknowns(mode) for mode in rigid_modes(self.space)])
 
     def multiply_old_fields(self) -> None:
         """If R(0) is linear in old fields like the unknown, get it from their matrices, which is quick."""
         fields = [field for field in self._internal.coefficients() if field is not self._unknown]
         if not self.linear or any(field.function_space is not self.space for field in fields):
             return
-        terms = [AssembledForm(self._internal, field) for field in fields]
+        terms = [AssembledForm(self._internal, field, self.basis) for field in fields]
         if any(term.matrix_fields or not term.has_matrix for term in terms):
             return
         # A part that depends on no field at all would be lost; with all fields zero, only it is left.
@@ -111,19 +117,22 @@ class AssembledForm:
         """K times the value that the unknown has now."""
         self._refresh_matrix()
         with phase("assembly"):
-            return self.times(self._unknown.x.array[: self.loads.size].reshape(self.shape))
+            return self.times(
+                self.basis.unknowns(self._unknown.x.array[: self.loads.size].reshape(self.shape))
+            )
 
     def begin_step(self) -> None:
         """Assemble R(0) from the form's present data."""
         if not self._external.empty() and self._load_inputs.changed():
-            self.loads = -self._assemble(self._external)
-            self.total_load = np.ones(self.shape[0]) @ self.loads
+            nodal_loads = -self._assemble(self._external)
+            self.loads = self.basis.forces(nodal_loads)
+            self.total_load = np.ones(self.shape[0]) @ nodal_loads
             self._load_inputs.remember()
         if self._old_fields:
             self.at_zero = sum((term.times_current() for term in self._old_fields), -self.loads)
         else:
             self.assign(np.zeros(self.shape))
-            self.at_zero = self._assemble(self._internal) - self.loads
+            self.at_zero = self.basis.forces(self._assemble(self._internal)) - self.loads
         self._matrix_is_exact = self.linear and not self._matrix_inputs.changed()
 
     def residual(self, x: np.ndarray) -> np.ndarray:
@@ -131,7 +140,7 @@ class AssembledForm:
         if self._matrix_is_exact:
             return self.at_zero + self.times(x)
         self.assign(x)
-        return self._assemble(self._internal) - self.loads
+        return self.basis.forces(self._assemble(self._internal)) - self.loads
 
     def update_matrix(self, x: np.ndarray) -> None:
         """Make K the Jacobian at x."""
@@ -158,7 +167,7 @@ class AssembledForm:
 
     def assign(self, x: np.ndarray) -> None:
         """Make x the value of the form's unknown."""
-        self._unknown.x.array[: x.size] = x.ravel()
+        self._unknown.x.array[: x.size] = self.basis.displacement(x).ravel()
         self._unknown.x.scatter_forward()
 
     def close(self) -> None:
@@ -166,24 +175,31 @@ class AssembledForm:
         for term in self._old_fields:
             term.close()
         if self.matrix is not None:
-            for petsc_object in (*self._vectors, self.matrix):
+            for petsc_object in filter(None, (*self._vectors, self.matrix, self.nodal_matrix)):
                 petsc_object.destroy()
 
     def _refresh_matrix(self) -> None:
         if not self.has_matrix or not self._matrix_inputs.changed():
             return
         with phase("assembly"):
-            form = self._compile(self._jacobian)
-            if self.matrix is None:
-                self.matrix = fem_petsc.create_matrix(form, "baij" if self.shape[1] > 1 else "aij")
-                self._vectors = self.matrix.createVecs()
-            self.matrix.zeroEntries()
-            fem_petsc.assemble_matrix(self.matrix, form)
-            self.matrix.assemble()
+            if isinstance(self.basis, JumpBasis):
+                self.nodal_matrix = self._assemble_matrix(self.nodal_matrix, "aij")
+                self.matrix = self.nodal_matrix.ptap(self.basis.T, result=self.matrix)
+            else:
+                self.matrix = self._assemble_matrix(self.matrix, "baij" if self.shape[1] > 1 else "aij")
+            self._vectors = self._vectors or self.matrix.createVecs()
         self._matrix_inputs.remember()
         self.version += 1
         self.matrix.getDiagonal(self._vectors[1])
         self.diagonal = np.abs(self._vectors[1].array_r).reshape(self.shape)
+
+    def _assemble_matrix(self, matrix: PETSc.Mat | None, kind: str) -> PETSc.Mat:
+        form = self._compile(self._jacobian)
+        matrix = matrix or fem_petsc.create_matrix(form, kind)
+        matrix.zeroEntries()
+        fem_petsc.assemble_matrix(matrix, form)
+        matrix.assemble()
+        return matrix
 
     def _compile(self, form: ufl.Form) -> fem.Form:
         if id(form) not in self._compiled:

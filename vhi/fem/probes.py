@@ -8,7 +8,7 @@ from dolfinx import geometry
 from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import total
 from vhi.fem.discretisation import Discretisation
-from vhi.mesh.sources import Box
+from vhi.mesh.sources import Bodies, Box
 from vhi.problem.problem import Problem
 
 # How far a point may lie outside a cell, as a share of the cell's height.
@@ -17,7 +17,7 @@ BULGE = 0.15  # a point on a curved side lies a little outside the facet that st
 
 
 class Probes:
-    """The case's probes, each read in the cell that it lies deepest in. Every call is collective."""
+    """The case's probes, each read in the first cell that holds it. Every call is collective."""
 
     def __init__(self, problem: Problem, discretisation: Discretisation) -> None:
         self._comm = discretisation.comm
@@ -26,7 +26,9 @@ class Probes:
         points = problem.output.probes
         self._nodes = np.zeros((len(points), discretisation.cell_nodes.shape[1]), int)
         self._weights = np.zeros(self._nodes.shape)
-        allowed = ROUNDING if isinstance(problem.mesh, Box) else BULGE
+        source = problem.mesh
+        meshes = [body.mesh for body in source.bodies] if isinstance(source, Bodies) else [source]
+        allowed = ROUNDING if all(isinstance(mesh, Box) for mesh in meshes) else BULGE
         faults = [
             Fault(f"output.probes[{index}]", f"{list(map(float, point))} is outside the body; move it inside")
             for index, point in enumerate(points)
@@ -51,8 +53,11 @@ class Probes:
             by_rank = self._comm.allgather(depths.max(initial=-np.inf))
             if max(by_rank) >= -ROUNDING:
                 break
-        if len(cells) and self._comm.rank == np.argmax(by_rank):
-            best = depths.argmax()
+        # The first of the cells that hold it, since the cells are numbered body after body.
+        holding = depths >= min(max(by_rank), 0.0) - 1e-9
+        ids = np.where(holding, discretisation.domain.cell_ids[cells], discretisation.domain.num_cells)
+        if min(self._comm.allgather(ids.min(initial=discretisation.domain.num_cells))) in ids[holding]:
+            best = ids.argmin()
             basis = discretisation.scalars.element.basix_element.tabulate(0, reference[[best]])
             self._nodes[index] = discretisation.cell_nodes[cells[best]]
             self._weights[index] = basis.ravel()

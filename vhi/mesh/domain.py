@@ -71,7 +71,7 @@ class Domain:
                 inside = find_rows(self.node_ids[nodes], group.members) >= 0
             if not self._anywhere(inside):
                 raise InputError(
-                    f"{part.key}.on: the group {group} lies inside the body, not on its boundary. "
+                    f"{part.on_key}: the group {group} lies inside the body, not on its boundary. "
                     "Use [[support]] to hold it, list it in mesh.split, or name a part of the boundary."
                 )
             chosen |= inside
@@ -100,7 +100,7 @@ class Domain:
         sides = [facets[find_rows(nodes, side.members) >= 0] for side in self.labels.cut_sides]
         if not sides or not self._anywhere(np.concatenate(sides) >= 0):
             problem = "the mesh is not cut open there, so it has only one side. List the group in mesh.split."
-            raise InputError(Fault(f"{part.key}.on", problem))
+            raise InputError(Fault(part.on_key, problem))
         return sides[0], sides[1]
 
     def notes_if_paired(self) -> list[str]:
@@ -169,7 +169,7 @@ class Domain:
         return facets, self.facet_nodes(facets)
 
     def _groups(self, part: Selector, dim: int | None) -> list[Group]:
-        key = f"{part.key}.on"
+        key = part.on_key
         groups = [group for name in part.on for group in find_groups(self.labels.groups, name, dim, key)]
         for group in groups:
             if not group.plane and not len(group.members):

@@ -16,3 +16,16 @@ class Selector:
     key: str  # where the case says so, for messages: "boundary[2]"
     on: tuple[str | int, ...] = ()
     where: Test | None = None
+    groups_key: str = "on"  # the key that lists the groups
+
+    @property
+    def on_key(self) -> str:
+        """Where the case names the groups."""
+        return f"{self.key}.{self.groups_key}"
+
+    groups_key: str = "on"  # the key that lists the groups
+
+    @property
+    def on_key(self) -> str:
+        """Where the case names the groups."""
+        return f"{self.key}.{self.groups_key}"

@@ -45,7 +45,9 @@ def warnings(stepper: Stepper, uniqueness: float, step_ratio: float, stable: flo
     """Each that these ratios and this stable step call for."""
     time = stepper.discrete.problem.time
     yield from stepper.discrete.form.warnings
-    yield from mesh_warnings(stepper.discrete.domain.labels)
+    yield from mesh_warnings(
+        stepper.discrete.domain.labels, paired=bool(stepper.discrete.foundation.interfaces.pairs)
+    )
     if step_ratio >= 1:
         yield nonconvex_warning(step_ratio)
     elif 1 <= uniqueness < np.inf:
@@ -69,6 +71,13 @@ def warnings(stepper: Stepper, uniqueness: float, step_ratio: float, stable: flo
         )
 
 
+def mesh_notes(discrete: DiscreteProblem) -> list[str]:
+    """What was done to the mesh, or found in it."""
+    return (
+        discrete.domain.notes_if_paired() if discrete.foundation.interfaces.pairs else discrete.domain.notes
+    )
+
+
 def foreseen_breaches(discrete: DiscreteProblem) -> list[str]:
     """The warnings of `breach_warning` that the displacement conditions alone make certain."""
     problem, held, points = discrete.problem, discrete.boundaries.displacement, discrete.foundation.points
@@ -79,13 +88,21 @@ def foreseen_breaches(discrete: DiscreteProblem) -> list[str]:
     for t in solved_at[:: -(1 + len(levels) // 200)]:
         increment = held.impose(np.zeros(u_old.shape), t, minus=u_old)
         penetration = points.local(increment)[:, 0] + discrete.contact_laws(t, levels[1]).offset[:, 0]
-        known = np.where(points.blocked[:, 0], penetration, np.nan)
+        known = np.where(
+            points.blocked[:, 0] & ~discrete.foundation.interfaces.mute[:, 0], penetration, np.nan
+        )
         parts.update(rules.breached_parts(known, u_old + increment))
     return [breach_warning(problem.boundaries[part]) for part in sorted(parts)]
 
 
 def breach_warning(entry: Boundary) -> str:
     """For a contact entry whose rigid bound a displacement condition overrules."""
+    if entry.against:
+        return (
+            f"{entry.part.key}: a displacement condition holds nodes of the `on` side, and they have passed"
+            " into the other side or left it; see `penetration` in contact.csv. Swap `on` and `against`, or"
+            " keep the two parts apart with `where`"
+        )
     return (
         f"{entry.part.key}.normal: a displacement condition pushes nodes through the rigid obstacle, or off a"
         " bilateral one. The displacement holds there, and takes the whole reaction; see `penetration` in"

@@ -12,9 +12,10 @@ from vhi.fem.probes import Probes
 from vhi.mesh.groups import whereabouts
 from vhi.mesh.skin import facet_normals
 from vhi.physics.discrete_problem import DiscreteProblem
-from vhi.running.advice import foreseen_breaches, prepare_first_step, warnings
+from vhi.running.advice import foreseen_breaches, mesh_notes, prepare_first_step, warnings
 from vhi.running.garbage import reclaim
 from vhi.running.inputs import CaseLike, as_case, model_name, naming_source, problem_on_mesh
+from vhi.running.pair_advice import pair_figures
 from vhi.running.refusals import listing_faults, require_finite_data
 from vhi.stepping.clock import time_levels
 from vhi.stepping.stability import stable_step, uniqueness_ratio
@@ -41,7 +42,7 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Json]:
         lagged = discrete.contact_laws(contact.k, contact.k)
         step_ratio = stepper.mechanics.precise_step_ratio(lagged, 1e-7)
         uniqueness, stable = uniqueness_ratio(stepper, contact, 1e-7), stable_step(stepper, contact)
-        notes = [*domain.notes, *whereabouts(domain.labels.groups)]
+        notes = [*mesh_notes(discrete), *whereabouts(domain.labels.groups)]
         if contact.coupled:
             notes.append("neither ratio covers Coulomb friction, whose solution may not be unique")
         if np.isinf(uniqueness):
@@ -57,6 +58,7 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Json]:
             "contact_nodes": total(domain.comm, len(contact.points.nodes)),
             "steps": problem.time.steps,
             **_selections(discrete),
+            "pairs": pair_figures(discrete),
             "uniqueness_ratio": _finite(uniqueness),
             "step_ratio": _finite(step_ratio),
             "stable_step": _finite(stable),
@@ -77,6 +79,7 @@ def _selections(discrete: DiscreteProblem) -> dict[str, list[dict[str, Json]]]:
         keys = ("displacement", "traction", "pressure", "damage", "normal", "friction")
         conditions = [f"displacement_{'xyz'[axis]}" for axis in entry.components]
         conditions += [key for key in keys if getattr(entry, key) is not None]
+        conditions += ["tied"] * entry.tied
         counts = {"facets": total(comm, len(facets)), "size": float(total(comm, size))}
         boundary.append({"on": list(entry.part.on), **counts, "conditions": conditions})
     supports = zip(problem.supports, discrete.boundaries.supported, strict=True)

@@ -15,6 +15,7 @@ from vhi.mesh.saved import restore_domain
 from vhi.results.result import Result
 from vhi.running import restart
 from vhi.running.adaptivity import next_mesh
+from vhi.running.advice import mesh_notes
 from vhi.running.garbage import reclaim
 from vhi.running.inputs import communicator, model_name, naming_source, problem_on_mesh
 from vhi.running.logbook import Logbook
@@ -216,7 +217,6 @@ class Job:
         }
 
     def _heading(self, status: str) -> dict[str, Json]:
-        domain = self.march.domain
         return {
             "format": 1,
             "status": status,
@@ -225,6 +225,6 @@ class Job:
             "solver": self.march.stepper.method_name,
             "dofs": self.march.discrete.discretisation.num_dofs,
             "ranks": self.comm.size,
-            "notes": domain.notes,
+            "notes": mesh_notes(self.march.discrete),
             "warnings": list(self.log.warnings),
         }

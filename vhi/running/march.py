@@ -21,6 +21,7 @@ from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.problem.entry_columns import entry_columns
 from vhi.problem.problem import Fields, Output, Problem
 from vhi.running.advice import advise, breach_warning, nonconvex_warning, prepare_first_step
+from vhi.running.pair_advice import overlap_warnings, sliding_warnings
 from vhi.stepping.clock import AdaptiveClock, Clock, time_levels
 from vhi.stepping.measures import Level, Measures
 from vhi.stepping.stepper import Stepper
@@ -157,6 +158,10 @@ class March:
             self._troubled["fallback_steps"] += 1
         for part in level.breached:
             self._warn(breach_warning(self.problem.boundaries[part]))
+        for warning in sliding_warnings(self.discrete, level.solution):
+            self._warn(warning)
+        for warning in overlap_warnings(self.discrete, level.solution) if self.finished else ():
+            self._warn(warning)
 
     def _estimate_norm(self) -> float:
         """The solution's root mean square norm, from a pass with the first step's size.

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from vhi.contact.other_sides import OtherSides
 from vhi.contact.points import stacked_on_root
+from vhi.fem.arrays import rows
 from vhi.fem.variables import Location
 from vhi.laws.elasticity import VOIGT
 from vhi.running.march import March
+from vhi.running.uncovered import uncovered_rows
 
 type Arrays = dict[str, np.ndarray]
 
@@ -25,6 +28,11 @@ def gather_fields(march: March) -> tuple[Arrays, Arrays]:
         forces = points.forces(solution.contact.traction)
         nodal["contact_traction"] = np.zeros_like(nodal["displacement"])
         nodal["contact_traction"][points.nodes] = -forces / points.at_nodes(points.area)[:, None]
+        if discrete.foundation.interfaces.pairs:
+            other_sides = OtherSides(discretisation, discrete.foundation)
+            other_sides.set(np.einsum("nij,ni->nj", points.frame, solution.contact.traction))
+            for field in other_sides.tractions.values():
+                nodal["contact_traction"] -= rows(field)
     stress = np.zeros((domain.owned_cells, 3, 3))
     components = discretisation.cell_means(march.level.stress)[: domain.owned_cells].T
     for (i, j), values in zip([*VOIGT[domain.dim], (2, 2)], components, strict=False):
@@ -79,6 +87,13 @@ def gather_contact(march: March) -> Arrays:
     local |= {
         name: values for name, values in solution.at(Location.CONTACT).items() if variables[name].reported
     }
+    if discrete.foundation.interfaces.pairs:
+        idle = uncovered_rows(discrete)
+        count = len(idle["area"])
+        local = {
+            name: np.concatenate([column, idle.get(name, np.zeros(count, column.dtype))])
+            for name, column in local.items()
+        }
     table = {name: stacked_on_root(domain.comm, column) for name, column in local.items()}
     order = np.lexsort([table[axis] for axis in "xyz"[: domain.dim][::-1]] + [table["boundary"]])
     return {name: column[order] for name, column in table.items()}

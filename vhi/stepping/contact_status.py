@@ -35,6 +35,7 @@ class StatusRules:
         self._comm = discrete.comm
         self._bounds = bounds
         self._points = points = discrete.foundation.points
+        self._interfaces = discrete.foundation.interfaces
         self._fixed = ~points.free.any(axis=1)[points.place]
         self._partly_held = ~points.free.all(axis=1)[points.place]
         self._lower = np.full(len(points), -np.inf)
@@ -69,7 +70,10 @@ class StatusRules:
         is_open &= ~at_limit & ~self._fixed
         has_friction = self._has_friction & ~is_open & ~self._fixed
         slips = self._slips(solution, size) if self._bounds.has_friction else np.zeros_like(has_friction)
-        return Status(self._fixed, is_open, has_friction & ~slips, has_friction & slips, at_limit)
+        tied = self._interfaces.tied
+        return Status(
+            self._fixed & ~tied, is_open, (has_friction & ~slips) | tied, has_friction & slips, at_limit
+        )
 
     def _slips(self, solution: Solution, size: float) -> np.ndarray:
         """A point slips while it moves, and while it rests on the bound to which a load has slid it."""
@@ -86,7 +90,7 @@ class StatusRules:
             return moves | on_bound
         # With no bound, or under a displacement condition, the traction at rest does not show a past slip.
         untold = (self._threshold > 0) & ((bound == 0) | self._points.blocked[:, 1])
-        displaced = np.linalg.norm(self._points.local(u)[:, 1:], axis=1) > self._accuracy * size
+        displaced = np.linalg.norm(self._interfaces.relative(u)[:, 1:], axis=1) > self._accuracy * size
         return moves | on_bound | (untold & displaced)
 
     def breached_parts(self, penetration: np.ndarray, u: np.ndarray) -> list[int]:

@@ -58,7 +58,7 @@ class FrictionWork:
         if not solution.balance:
             return np.zeros(len(contact.traction))
         # No time has passed, so an obstacle has not moved, whatever its velocity.
-        moved = discrete.foundation.points.local(solution.nodal("displacement"))[:, 1:]
+        moved = discrete.foundation.interfaces.relative(solution.nodal("displacement"))[:, 1:]
         _, along = _slip(contact)
         distance = np.vecdot(moved, along).clip(0)
         unloaded = self._bounds(np.zeros(len(distance)), 0.0)

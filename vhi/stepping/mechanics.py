@@ -10,14 +10,13 @@ from vhi.core.memory import available_memory
 from vhi.core.parallel import largest, total
 from vhi.core.timing import phase
 from vhi.fem.assembled import AssembledForm
-from vhi.fem.rigid import free_modes
 from vhi.fem.variables import read_only
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.solvers.choice import Workload, build_method, choose
 from vhi.solvers.counts import Counts
 from vhi.solvers.methods import Method
 from vhi.solvers.nonsmooth.active_set import Iterate
-from vhi.stepping.rigid_motion import require_held
+from vhi.stepping.rigid_motion import floating_modes, require_held
 from vhi.stepping.solution import Balance
 
 
@@ -25,18 +24,17 @@ class Mechanics:
     """Every call is collective.
 
     Attributes:
-        free_modes: (modes, owned nodes, dim), the rigid motions that no displacement condition prevents.
+        free_modes: (modes, owned nodes, dim), the rigid motions that no displacement condition or tie
+            prevents, in the solvers' basis.
     """
 
     def __init__(self, discrete: DiscreteProblem) -> None:
         self._discrete = discrete
         self._held = discrete.boundaries.displacement
-        discretisation = discrete.discretisation
-        self._pieces = discretisation.pieces()
+        self._interfaces = discrete.foundation.interfaces
+        self._pieces = discrete.discretisation.pieces()
         self.counts = Counts()
-        self.free_modes = free_modes(
-            discretisation.vectors, self._pieces[: discretisation.owned_nodes], self._held.free
-        )
+        self.free_modes = floating_modes(discrete, self._pieces)
         self._method = _choose_method(discrete, self.free_modes, self.counts)
         self.method_name = self._method.name
 
@@ -70,12 +68,16 @@ class Mechanics:
         predictor_step = 0.0 if len(method.system.floating.unresisted) else k
         guess = self._held.impose(predictor_step * owned(state.v_old), t, minus=u_old)
         start = Iterate(guess, old.traction.copy(), old.argument * laws.time_scales())
+        if (interfaces := self._interfaces).pairs:
+            held = np.where(self._held.free, 0.0, guess)  # a tie's jump is zero
+            guess[:] = np.where(interfaces.free, interfaces.basis.unknowns(guess), held)
+            start.traction[interfaces.tied] = 0.0
         with phase("solve"):
             result = method.solve(laws, start, largest(discrete.comm, u_old))
 
         method.bulk.assign(result.x)
         state.apply_increment()
-        discrete.foundation.variables.set_new(_contact_state(laws, result, u_old))
+        discrete.foundation.variables.set_new(_contact_state(discrete, laws, result, method.residual))
         return Balance(read_only(method.bulk.total_load), read_only(method.residual.copy()))
 
     def close(self) -> None:
@@ -102,8 +104,8 @@ def workload(discrete: DiscreteProblem, drifts: bool = False) -> Workload:
 
 def _choose_method(discrete: DiscreteProblem, modes: np.ndarray, counts: Counts) -> Method:
     form, foundation, unknown = discrete.form, discrete.foundation, discrete.state.increment
-    free, solver = discrete.boundaries.displacement.free, discrete.problem.solver
-    bulk = AssembledForm(form.mechanics, unknown)
+    free, solver = foundation.interfaces.free, discrete.problem.solver
+    bulk = AssembledForm(form.mechanics, unknown, foundation.interfaces.basis)
     work = workload(discrete, drifts=bool(form.equations and bulk.matrix_fields))
     # A truncation is linear almost everywhere, so it does not call for `newton`. It hides other nonlinearity.
     truncated = any(material.truncation for material in discrete.regions.materials)
@@ -118,10 +120,22 @@ def _choose_method(discrete: DiscreteProblem, modes: np.ndarray, counts: Counts)
     return build_method(name, bulk, free, modes, points, solver.tolerance, work, counts, terms, set(stated))
 
 
-def _contact_state(laws: Contact, result: Iterate, u_old: np.ndarray) -> ContactState:
-    points = laws.points
-    penetration = points.local(result.x)[:, 0] + laws.offset[:, 0]
+def _contact_state(
+    discrete: DiscreteProblem, laws: Contact, result: Iterate, residual: np.ndarray
+) -> ContactState:
+    foundation, state, points = discrete.foundation, discrete.state, laws.points
+    interfaces, traction = foundation.interfaces, result.traction
+    argument = result.position / laws.time_scales()
+    moved = interfaces.relative(discrete.discretisation.owned(state.increment))
+    penetration = moved[:, 0] + laws.offset[:, 0]
     for part, (normal, _) in laws.laws.items():
         if normal.of_velocity:  # its offset leaves the old displacement out
-            penetration += (points.part == part) * points.local(u_old)[:, 0]
-    return ContactState(result.traction, result.position / laws.time_scales(), penetration, laws.weight[:, 0])
+            penetration += (points.part == part) * foundation.overlap(state.displacement.old)
+    if interfaces.pairs:
+        traction = traction.copy()
+        traction[interfaces.tied] = interfaces.tie_tractions(residual)
+        # Where the unknown is fixed, it is not the jump.
+        true = (moved + laws.offset) / laws.time_scales()
+        argument = np.where(interfaces.mute[:, [0] + [1] * (true.shape[1] - 1)], true, argument)
+        argument[interfaces.tied] = 0.0
+    return ContactState(traction, argument, penetration, laws.weight[:, 0])

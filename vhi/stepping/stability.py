@@ -14,6 +14,7 @@ from vhi.core.values import Expr
 from vhi.fem.assembled import AssembledForm
 from vhi.laws.curves import ZERO
 from vhi.laws.elasticity import Isotropic
+from vhi.mesh.sources import Bodies
 from vhi.physics.step import Step
 from vhi.solvers.counts import Counts
 from vhi.solvers.linear.full_space import DirectSystem, FullSystem
@@ -67,7 +68,9 @@ def stable_step(stepper: Stepper, contact: Contact, enough: float = np.inf) -> f
 
 def locking_ratio(stepper: Stepper) -> float:
     """The largest Poisson's ratio that could lock the elements; 0 in plane stress or on a crossed mesh."""
-    if getattr(stepper.discrete.problem.mesh, "diagonal", None) == "crossed":
+    source = stepper.discrete.problem.mesh
+    meshes = [body.mesh for body in source.bodies] if isinstance(source, Bodies) else [source]
+    if all(getattr(mesh, "diagonal", None) == "crossed" for mesh in meshes):
         return 0.0
     tensors = [t for m in stepper.discrete.regions.materials for t in (m.elasticity, m.viscosity)]
     return max(
@@ -91,7 +94,7 @@ def _lagged_limit(stepper: Stepper, contact: Contact, slopes: np.ndarray, enough
     closed = points.springs(slopes[:, :, None] * np.eye(slopes.shape[1]))
     with (
         _system(stepper, stabilising_terms, u) as system,
-        closing(AssembledForm(elastic * step.dx, u)) as stiffness,
+        closing(AssembledForm(elastic * step.dx, u, discrete.foundation.interfaces.basis)) as stiffness,
     ):
         zero = np.zeros(system.free.shape)
         stiffness.update_matrix(zero)
@@ -157,9 +160,10 @@ def _viscous_times(stepper: Stepper) -> np.ndarray:
 def _system(stepper: Stepper, integrand: Expr, u: fem.Function) -> Iterator[FullSystem]:
     work = workload(stepper.discrete)
     direct = stepper.method_name != "multigrid" and work.direct_fits(dense=False)
-    free, nodes = stepper.discrete.boundaries.displacement.free, stepper.discrete.foundation.points.nodes
+    interfaces, nodes = stepper.discrete.foundation.interfaces, stepper.discrete.foundation.points.nodes
+    free = interfaces.free
     with (
-        closing(AssembledForm(integrand * stepper.discrete.step.dx, u)) as bulk,
+        closing(AssembledForm(integrand * stepper.discrete.step.dx, u, interfaces.basis)) as bulk,
         closing(
             (DirectSystem if direct else KrylovSystem)(
                 bulk, free, nodes, Counts(), stepper.mechanics.free_modes

@@ -51,21 +51,28 @@ def pair(
     against_facets: np.ndarray,
     key: str,
     direction: Direction | None = None,
+    joined: np.ndarray | None = None,
 ) -> Pairing:
     """Pair two sides, given by each rank's owned exterior facets. It is collective.
 
-    `direction` replaces the normals of the `on` side, and `key` names the pair in messages. Rank 0 works on
-    the whole boundary in canonical order, so the number of ranks does not show.
+    `direction` replaces the normals of the `on` side, and `key` names the pair in messages. The owned nodes
+    `joined` are treated as a crack's front. Rank 0 works on the whole boundary in canonical order, so the
+    number of ranks does not show.
     """
     boundary = gather_boundary(domain, on_facets, against_facets, direction)
     first_nodes = domain.comm.allgather(domain.scalars.dofmap.index_map.local_range[0])
     node_bounds = [*first_nodes, domain.num_nodes]
+    by_rank = domain.comm.gather([] if joined is None else joined + node_bounds[domain.comm.rank])
     with collectively(domain.comm):
-        pairings = None if boundary is None else _pairings(domain, boundary, node_bounds, key)
+        pairings = None
+        if boundary is not None and by_rank is not None:
+            pairings = _pairings(domain, boundary, node_bounds, key, np.concatenate(by_rank))
     return domain.comm.scatter(pairings)
 
 
-def _pairings(domain: Domain, boundary: Boundary, node_bounds: list[int], key: str) -> list[Pairing]:
+def _pairings(
+    domain: Domain, boundary: Boundary, node_bounds: list[int], key: str, also_joined: np.ndarray
+) -> list[Pairing]:
     """The pairing of each rank, which owns the nodes from its entry in `node_bounds` to the next."""
     from scipy.sparse import csr_array  # a single body spares the time to load it
 
@@ -76,6 +83,8 @@ def _pairings(domain: Domain, boundary: Boundary, node_bounds: list[int], key: s
     joined = np.isin(boundary.nodes[integrals.facets], boundary.nodes[boundary.against])
     if joined.all():
         raise InputError(Fault(key, ALL_JOINED))
+    with_others = joined | np.isin(boundary.nodes[integrals.facets], also_joined)
+    joined = np.where(with_others.all(axis=1, keepdims=True), joined, with_others)  # someone must inherit
     gaps = vertex_gaps(boundary, true_points(boundary, domain.labels.halved, domain.num_nodes), pieces)
     canonical = vertex_weights(boundary, pieces, integrals, joined)
     index_of_id = np.zeros(canonical.shape[1], np.int64)

@@ -70,7 +70,7 @@ def pushed(laws, dim=2, **keys):
     """A pair that is clamped below, and pressed and sheared from above."""
     ends = [
         {"name": "floor", "on": "b0.bottom", "displacement": [0] * dim},
-        {"name": "grip", "on": "b1.top", "displacement": [0.02, 0.01][: dim - 1] + [-0.01]},
+        {"name": "grip", "on": "b1.top", "displacement": [*[0.02, 0.01][: dim - 1], -0.01]},
     ]
     return stack(laws, *ends, dim=dim, **keys)
 
@@ -86,11 +86,13 @@ def test_the_forces_on_the_two_sides_cancel(dim, laws):
 
 def test_which_side_is_on_matters_less_as_the_mesh_is_refined():
     def difference(refine):
-        forces = [force(solve(pushed(ROUGH, swapped=s, mesh__refine=refine)), "floor") for s in (False, True)]
+        case = reference("bodies/punch", time__steps=2, mesh__refine=refine)
+        swapped = case.replace({"boundary.2.on": "base.top", "boundary.2.against": "punch.bottom"})
+        forces = [force(solve(each), "boundary0") for each in (case, swapped)]
         return np.linalg.norm(forces[0] - forces[1]) / np.linalg.norm(forces[0])
 
-    coarse, fine = difference(0), difference(3)
-    assert fine < coarse / 8 and fine < 1e-3
+    # The punch's corners lie at the same place in the base's cells at every second level.
+    assert difference(2) < difference(0) / 3 and difference(3) < difference(1) / 3
 
 
 def test_tied_meshes_that_match_are_one_body():

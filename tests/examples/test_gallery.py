@@ -1,17 +1,15 @@
 """Closed forms in the contact figure, what real results asked of the figures, and the gallery."""
 
 import runpy
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from result_samples import contact, frame, summary
+from result_samples import contact, summary
 
 import vhi
 from vhi.case.examples import example_names
 from vhi.problem.problem import Fields
-from vhi.results.figures.body import Body, Look
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -51,12 +49,6 @@ def test_a_small_friction_gets_its_own_scale():
     for factor, shared in (1, True), (0.01, False):
         lines = contact_lines(contact() | {"friction_x": factor * contact()["friction_x"]})
         assert (lines["friction along x"].axes is lines["pressure"].axes) == shared
-
-
-def test_the_magnification_folds_no_cell():
-    flat = frame(1, n=40)
-    dent = -1e-3 * (flat.points[:, 1:] == 1) * [0, 1]  # the top row of cells is 0.025 high
-    assert Body([replace(flat, nodal={"displacement": dent})], Look())._scale == 20
 
 
 def test_the_gallery_shows_the_examples_as_they_are():

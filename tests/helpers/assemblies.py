@@ -22,7 +22,7 @@ def box(name, size, cells, origin=None):
 def stack(laws, *boundary, dim=2, cells=(5, 3), size=1.0, young=1000.0, swapped=False, **keys):
     """Cubes on top of each other, named b0, b1, ... from below, with `laws` at each interface."""
     bodies = [
-        box(f"b{i}", [size] * dim, [n, n + 1][: dim - 1] + [2], [0] * (dim - 1) + [i * size])
+        box(f"b{i}", [size] * dim, [*[n, n + 1][: dim - 1], 2], [0] * (dim - 1) + [i * size])
         for i, n in enumerate(cells)
     ]
     pairs = []

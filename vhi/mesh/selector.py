@@ -22,10 +22,3 @@ class Selector:
     def on_key(self) -> str:
         """Where the case names the groups."""
         return f"{self.key}.{self.groups_key}"
-
-    groups_key: str = "on"  # the key that lists the groups
-
-    @property
-    def on_key(self) -> str:
-        """Where the case names the groups."""
-        return f"{self.key}.{self.groups_key}"

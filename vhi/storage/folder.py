@@ -176,7 +176,7 @@ class ResultFolder:
 
     def _own_figures(self) -> list[Path]:
         own = []
-        for path in (self._where / name for name in FIGURES):
+        for path in (*self._where.glob("*.png"), *self._where.glob("*.gif")):
             with suppress(OSError), path.open("rb") as file:
                 if FIGURE_MARK.encode() in file.read(2048):
                     own.append(path)

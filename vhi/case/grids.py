@@ -13,6 +13,8 @@ def time_grid(reading: Reading, keys: Keys | Faulty) -> Time | Faulty:
     """The steps, with the kinks and jumps of every formula in the case."""
     if keys is FAULTY:
         return FAULTY
+    if keys.get("order") == 2 and keys.get("lagged") and keys["lagged"] is not FAULTY:
+        reading.fault("time.lagged", "makes a term of first order, but time.order is 2; remove one of them")
     if "times" in keys:
         end, steps = _listed(reading, keys)
     else:

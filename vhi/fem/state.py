@@ -6,7 +6,8 @@ from dolfinx import fem
 from vhi.core.values import Expr
 from vhi.fem.arrays import rows
 from vhi.fem.discretisation import Discretisation
-from vhi.fem.variables import NodalVariable, SolvedVariable, Variables
+from vhi.fem.prediction import Prediction
+from vhi.fem.variables import NodalVariable, Snapshot, SolvedVariable, Variables
 
 
 class State:
@@ -19,15 +20,24 @@ class State:
         time: the old time.
         increment, u_old, v_old: the unknown, and the old displacement and velocity, as forms read them.
         variables: every named variable, among them `displacement`, `velocity` and, if there is one, `damage`.
+        predicted: what an explicit term reads for the old values.
+        reached: the last state that was solved for, if the old one is extrapolated beyond it.
+        step_size: that of the whole step, of which this may be one stage.
+        held_at: pairs (weight, time) if the prescribed displacement is a blend; see `Stage`.
     """
 
-    def __init__(self, discretisation: Discretisation, damaged: bool) -> None:
+    def __init__(self, discretisation: Discretisation, damaged: bool, order: int = 1) -> None:
+        self.order = order
         self.discretisation = discretisation
         self.t = fem.Constant(discretisation.mesh, 0.0)
         self.k = fem.Constant(discretisation.mesh, 1.0)
         self.time = 0.0
         self.increment = fem.Function(discretisation.vectors)
         self.variables = variables = Variables()
+        self.predicted = Prediction(variables, discretisation, active=order > 1)
+        self.reached: Snapshot | None = None
+        self.step_size = 0.0
+        self.held_at: list[tuple[float, float]] = []
         self.displacement = variables.add(NodalVariable("displacement", discretisation.vectors, probed=True))
         self.velocity = variables.add(NodalVariable("velocity", discretisation.vectors))
         self.u_old = self.displacement.old_field

@@ -16,7 +16,8 @@ class Flow(LocalTerm):
 
     def __init__(self, state: State, regions: Regions, stress: Expr, strain: Expr, z: Expr) -> None:
         shape = stress.ufl_shape
-        super().__init__(state, shape, ufl.as_tensor([stress, strain, z * ufl.Identity(shape[0])]))
+        source = state.predicted(ufl.as_tensor([stress, strain, z * ufl.Identity(shape[0])]))
+        super().__init__(state, shape, source)
         self._regions = regions
 
     def prepare(self, k: float) -> None:

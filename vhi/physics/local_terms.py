@@ -18,6 +18,11 @@ class LocalTerm:
         self.field = state.discretisation.quadrature_field(shape)
         self.source = source
 
+    @property
+    def value(self) -> Expr:
+        """What a model gets for this term."""
+        return self.field
+
     @cached_property
     def evaluate(self) -> Callable[[], np.ndarray]:
         """A function that gives the present values of `source`."""
@@ -30,7 +35,7 @@ class LocalTerm:
         """Read the solved step."""
 
     def advance(self) -> None:
-        """Keep the step."""
+        """Keep a time level, t = 0 too. The old and the predicted values are now its own."""
 
     def saved(self) -> np.ndarray | None:
         """What a restart needs, with a row per local quadrature point."""

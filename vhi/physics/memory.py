@@ -31,7 +31,7 @@ class Memory(LocalTerm):
         depth = max(len(kernel.terms) for kernel, _ in self._kernels) if self._recursive else 0
         self._stack = np.zeros((depth, *get_cells(self.field).shape))
         self._next = self._stack  # a Prony kernel's stack after the step that is being tried
-        self._starts: list[float] = []
+        self._levels: list[float] = []  # the times so far, if the stack has an array for each
 
     def prepare(self, k: float) -> None:
         if not k:
@@ -49,11 +49,11 @@ class Memory(LocalTerm):
         return value
 
     def _convolve(self, newest: np.ndarray, k: float) -> np.ndarray:
-        count = len(self._starts)
+        count = len(self._levels) - 1
         if count == len(self._stack):
             self._stack = np.concatenate([self._stack, np.zeros((1 + count // 2, *newest.shape))])
         self._stack[count] = newest
-        ages = self._state.time + k - np.array([*self._starts, self._state.time])
+        ages = self._state.time + k - np.array(self._levels)
         value, origin = np.zeros_like(newest), np.zeros((len(ages), 3))
         for kernel, points in self._kernels:
             if isinstance(kernel, Prony):
@@ -68,14 +68,14 @@ class Memory(LocalTerm):
         if self._recursive:
             self._stack = self._next
         else:
-            self._starts.append(self._state.time)
+            self._levels.append(self._state.time)
 
     def saved(self) -> np.ndarray:
-        return (self._stack if self._recursive else self._stack[: len(self._starts)]).swapaxes(0, 1)
+        return (self._stack if self._recursive else self._stack[: len(self._levels) - 1]).swapaxes(0, 1)
 
     def fits(self, saved: np.ndarray) -> bool:
         return saved.shape[2:] == self.field.ufl_shape
 
     def restore(self, saved: np.ndarray, times: list[float]) -> None:
         self._stack = np.ascontiguousarray(saved.swapaxes(0, 1))
-        self._starts = [] if self._recursive else times[:-1]
+        self._levels = [] if self._recursive else list(times)

@@ -18,4 +18,5 @@ class Time:
     times: Annotated[Sequence[float] | None, Key("Every time level", example="[0, 0.1, 0.3, ...]")] = None
     lagged: Annotated[frozenset[str], Key("The terms to take at the old time")] = frozenset()
     tolerance: Annotated[float | None, Key("Choose the steps from the time estimator", positive=True)] = None
+    order: Annotated[int, Key("The order of the scheme in time", least=1, most=2)] = 1
     breakpoints: tuple[float, ...] = ()  # of every formula in the case, sorted, inside (0, end)

@@ -26,6 +26,10 @@ class Solution:
     step_size: float  # 0 at t = 0
     values: Snapshot
     balance: Balance | None = None  # None for a level that was given or read back, not solved for
+    order: int = 1  # of the scheme that took the step
+    # Of a step with several: each stage's result, whose `step_size` is its share of the step's.
+    stages: tuple["Solution", ...] = ()
+    gauged: np.ndarray | None = None  # of a stage before the last: what `Stepper.attempt` was asked to read
 
     def at(self, location: Location) -> dict[str, np.ndarray]:
         """The values of the variables of one location, by name."""

@@ -101,7 +101,7 @@ class Foundation:
             offset[at, 1:] = -k * each_times(frame[at, 1:], velocity)
             preload[at, 0] = -stress
             if damage := self.weakening(part, damaged):
-                weight[at, 0] = damage.old[nodes[at]].clip(0)
+                weight[at, 0] = state.predicted.values(damage)[nodes[at]].clip(0)
             if lag and part in self.lagged:
                 preload[at, 0] += weight[at, 0] * normal.curve.value(offset[at, 0])
                 laws[part] = replace(normal, curve=ZERO), friction

@@ -36,7 +36,8 @@ class ContactTerms:
             u = state.u_old + (self._lagged_share if part in foundation.lagged else 1) * state.increment
             r = ufl.dot(v, nu) if normal.of_velocity else ufl.dot(u, nu) - as_ufl(normal.gap, x, state.t)
             damage = foundation.weakening(part, damaged)
-            p = (damage.old_field if damage else 1) * normal.curve.ufl(r) - as_ufl(normal.stress, x, state.t)
+            soundness = state.predicted(damage.old_field) if damage else 1
+            p = soundness * normal.curve.ufl(r) - as_ufl(normal.stress, x, state.t)
             if friction.velocity is not None:
                 v = v - as_ufl(friction.velocity, x, state.t)
             shear = friction.traction(v - ufl.dot(v, nu) * nu, as_ufl(friction.bound, x, state.t), p)

@@ -26,7 +26,7 @@ class DiscreteProblem:
         self.domain = domain
         self.comm = domain.comm
         self.discretisation = Discretisation(domain)
-        self.state = State(self.discretisation, damaged=problem.damage is not None)
+        self.state = State(self.discretisation, damaged=problem.damage is not None, order=problem.time.order)
         self.boundaries = Boundaries(problem, self.discretisation)
         self.regions = Regions(problem, self.discretisation)
         self.foundation = Foundation(problem, self.boundaries, self.state)

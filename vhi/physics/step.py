@@ -73,7 +73,7 @@ class Step:
         self.u_elastic = self.u_old if "elasticity" in problem.time.lagged else self.u
         self.v, self.v_old = state.rate(state.increment), state.v_old
         self.z: Expr = state.damage.at_quadrature if state.damage else 1
-        self.z_old: Expr = state.damage.old_at_quadrature if state.damage else 1
+        self.z_old: Expr = state.predicted(state.damage.old_at_quadrature) if state.damage else 1
         self.floor = problem.damage.floor if problem.damage else 0
         self.w = ufl.TestFunction(discretisation.vectors)
         self.q = ufl.TestFunction(discretisation.scalars)
@@ -153,7 +153,7 @@ class Step:
 
     def _field(self, written: Hashable, term: LocalTerm) -> Expr:
         self._terms.note_use(written, term)
-        return term.field
+        return term.value
 
     def _apply(self, tensor: Tensor, e: Expr) -> Expr:
         """In 2D, a tensor that knows nothing of the third axis acts on the plane block of a 3 x 3 strain."""

@@ -70,6 +70,9 @@ class Fields:
     velocity: Annotated[Values | None, Key("du/dt")] = None
     stress: Annotated[Values | None, Key("sigma, as the rows of a symmetric matrix")] = None
     damage: Annotated[Value | None, Key("z, where 1 is sound")] = None
+    variables: Annotated[Mapping[str, Values], Key("A model's internal variables, by name")] = field(
+        default_factory=dict
+    )
 
 
 METHODS = ("auto", "condensed", "multigrid", "newton", "uzawa", "penalty_duality", "convexification")

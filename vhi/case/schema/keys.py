@@ -146,7 +146,8 @@ MATERIAL = keys_of(
 )
 _REGION = {name: replace(declared, required=False) for name, declared in MATERIAL.items()}
 
-_FIELDS = table_of(Fields, stress=kinds.symmetric_matrix)
+_INITIAL = table_of(Fields, stress=kinds.symmetric_matrix, variables=kinds.named_tensors)
+_FIELDS = {name: declared for name, declared in _INITIAL.keys.items() if name != "variables"}
 TRACTIONS = {
     "pressure": Declared(kinds.plain_value, "The known contact pressure, for the figures"),
     "friction": Declared(kinds.plain_vector, "The known friction traction, for the figures"),
@@ -186,8 +187,8 @@ CASE = Table(
         "material": Declared(Table(MATERIAL), "The material of the body"),
         "region": Declared(_entries("region", _REGION), "Parts with another material"),
         "damage": Declared(table_of(Damage), "The damage law"),
-        "initial": Declared(_FIELDS, "The state at t = 0"),
-        "exact": Declared(Table({**_FIELDS.keys, **TRACTIONS}), "A known solution"),
+        "initial": Declared(_INITIAL, "The state at t = 0"),
+        "exact": Declared(Table({**_FIELDS, **TRACTIONS}), "A known solution"),
         "boundary": Declared(_entries("boundary", {**_ENTRY, **BOUNDARY}), "Conditions on facets"),
         "support": Declared(_entries("support", {**_ENTRY, **SUPPORT}), "Conditions on vertices"),
         "solver": Declared(table_of(Solver), "How a step is solved"),

@@ -164,6 +164,24 @@ def vector(reading: Reading, written: object, path: str) -> Checked:
     return values
 
 
+def tensor(reading: Reading, written: object, path: str) -> Checked:
+    """A value, or nested lists of them, of a shape that is judged where it is used."""
+    if isinstance(written, list):
+        return ListOf(tensor, "[[...], ...]")(reading, written, path)
+    if not callable(written):
+        return value(reading, written, path)
+    if not isinstance(written, ufl.core.expr.Expr):
+        _check_arguments(written, "x", "t")
+    return written
+
+
+def named_tensors(reading: Reading, written: object, path: str) -> dict[str, Checked]:
+    """A table whose keys are the user's own names."""
+    if not isinstance(written, dict):
+        raise InputError(f"must be a table of values by name, such as {{ m = 0 }}, not {shown(written)}")
+    return {str(name): reading.read(tensor, item, child(path, str(name))) for name, item in written.items()}
+
+
 def plain_value(reading: Reading, written: object, path: str) -> float | ParsedFormula:
     """A value that NumPy can evaluate."""
     result = value(reading, written, path)

@@ -10,13 +10,22 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from typing import Any, NoReturn
 
-from vhi.cli import check, examples, plot, run, scale, study, version
+from vhi.cli import check, examples, fit, plot, run, scale, study, sweep, version
 from vhi.cli.common import rank, world
 from vhi.cli.pipe import outlast_the_reader
 from vhi.core.errors import InputError, VhiError, VhiWarning
 from vhi.core.startup import start_mpi
 
-COMMANDS = {"run": run, "check": check, "examples": examples, "plot": plot, "study": study, "scale": scale}
+COMMANDS = {
+    "run": run,
+    "check": check,
+    "examples": examples,
+    "plot": plot,
+    "study": study,
+    "sweep": sweep,
+    "fit": fit,
+    "scale": scale,
+}
 
 
 def main(model: type | None = None, arguments: Sequence[str] | None = None) -> NoReturn:

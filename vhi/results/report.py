@@ -77,6 +77,13 @@ def _vectors(entries: Mapping[str, Summary], prefix: str) -> dict[str, list[floa
     }
 
 
+def _meaning_of_estimate(estimators: Summary) -> Iterator[str]:
+    if (relative := estimators.get("relative")) is not None:
+        percent = f"{100 * relative:.3g} %"
+        yield f"the relative {percent} is for stress and strain over the whole body, in the energy norm;"
+        yield "forces and displacements are often far more accurate, and `vhi study` gives their error bars"
+
+
 def _rows(summary: Summary, folder: Path | None) -> Iterator[tuple[str, str]]:
     final = summary.get("final", {})
     yield "status", summary.get("status", "")
@@ -94,6 +101,7 @@ def _rows(summary: Summary, folder: Path | None) -> Iterator[tuple[str, str]]:
     yield "nodes at limit", _number(final.get("nodes_at_limit", ""))
     yield "damage", _picked(final, damage_min="minimum", damage_integral="integral")
     yield "estimators", _listed(summary.get("estimators", {}), 3)
+    yield from (("", line) for line in _meaning_of_estimate(summary.get("estimators", {})))
     yield "paper estimators", _listed(summary.get("paper_estimators", {}), 3)
     if cycles := summary.get("adapt"):
         sizes = f"{_number(cycles[0]['dofs'])} to {_number(cycles[-1]['dofs'])} unknowns"

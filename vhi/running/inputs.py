@@ -14,7 +14,7 @@ from vhi.core.startup import require_matching_launcher, require_supported_librar
 from vhi.core.timing import phase
 from vhi.mesh.build import build_domain, dimension
 from vhi.mesh.domain import Domain
-from vhi.mesh.sources import UserMesh
+from vhi.mesh.sources import MeshSource, UserMesh
 from vhi.problem.problem import Problem
 
 type CaseLike = Case | Mapping[str, Any] | str | PathLike[str]
@@ -39,13 +39,31 @@ def communicator(problem: Problem, comm: MPI.Comm | None) -> MPI.Comm:
     return MPI.COMM_WORLD
 
 
+class Meshes:
+    """Builds meshes, and keeps the last few for later runs on the same ranks."""
+
+    KEPT = 4
+
+    def __init__(self) -> None:
+        self._built: list[tuple[MeshSource, Domain]] = []
+
+    def domain(self, source: MeshSource, comm: MPI.Comm) -> Domain:
+        """The mesh of this source. It is collective."""
+        for known, domain in self._built:
+            if known == source:
+                return domain
+        domain = build_domain(source, comm)
+        self._built = [(source, domain), *self._built][: self.KEPT]
+        return domain
+
+
 def problem_on_mesh(
-    case: Case, comm: MPI.Comm | None, problem: Problem | None = None
+    case: Case, comm: MPI.Comm | None, problem: Problem | None = None, meshes: Meshes | None = None
 ) -> tuple[Problem, Domain]:
     """Build the mesh, and make the checks that had to wait for its dimension."""
     problem = problem or case.problem()
     with naming_source(case), phase("mesh"):
-        domain = build_domain(problem.mesh, communicator(problem, comm))
+        domain = (meshes or Meshes()).domain(problem.mesh, communicator(problem, comm))
     return problem if dimension(problem.mesh) else case.problem(domain.dim), domain
 
 

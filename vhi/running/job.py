@@ -17,7 +17,7 @@ from vhi.running import restart
 from vhi.running.adaptivity import next_mesh
 from vhi.running.advice import mesh_notes
 from vhi.running.garbage import reclaim
-from vhi.running.inputs import communicator, model_name, naming_source, problem_on_mesh
+from vhi.running.inputs import Meshes, communicator, model_name, naming_source, problem_on_mesh
 from vhi.running.logbook import Logbook
 from vhi.running.march import March
 from vhi.running.outputs import Arrays, gather_contact, gather_fields
@@ -32,7 +32,13 @@ from vhi.storage.fields import Frame
 class Job:
     """Every call is collective. Without a destination nothing is written."""
 
-    def __init__(self, case: Case, destination: Destination | None, comm: MPI.Comm | None = None) -> None:
+    def __init__(
+        self,
+        case: Case,
+        destination: Destination | None,
+        comm: MPI.Comm | None = None,
+        meshes: Meshes | None = None,
+    ) -> None:
         self._usage = Usage()
         self.case = case.replace({})
         problem = case.problem()
@@ -46,7 +52,7 @@ class Job:
         self._unsaved = False  # whether the present step is whole, and newer than the summary
         self.recorder = FolderRecorder(self.comm, self.case, destination) if destination else Recorder()
         with closing_on_error(self, self.comm), self._working():
-            self.problem, domain = problem_on_mesh(self.case, self.comm, problem)
+            self.problem, domain = problem_on_mesh(self.case, self.comm, problem, meshes)
             self._first_mesh = restart.fingerprint(self.problem.mesh, domain) if destination else ""
             if checkpoint := self.recorder.take_checkpoint():
                 self._resume(checkpoint, domain)

@@ -1,7 +1,7 @@
 """Errors and observed rates, against a known solution or a finer run."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from math import factorial, log
 from typing import Any
@@ -22,6 +22,7 @@ from vhi.stepping.clock import time_levels
 from vhi.studies.convergence_report import ERRORS, ESTIMATES, Convergence
 from vhi.studies.distance import Reference, Transfer, distances
 from vhi.studies.plan import Plan, Request, Run, make_plan
+from vhi.studies.progress import progress_bar
 from vhi.studies.report import Output, Row, claim_folder, removed_if_unused
 from vhi.studies.sizes import Sizes
 
@@ -123,18 +124,6 @@ def _time(job: Job) -> float:
     return job.march.level.row["time"]
 
 
-@contextmanager
-def _progress(label: str, end: float, shown: bool) -> Iterator[Callable[[float], object]]:
-    from tqdm import tqdm
-
-    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    pause = 0.1 if sys.stderr.isatty() else 10.0  # seconds between updates: a log file keeps every one
-    with tqdm(
-        desc=label, total=end, bar_format=layout, mininterval=pause, ncols=80, disable=not shown
-    ) as bar:
-        yield lambda time: bar.update(min(time, end * (1 - 1e-12)) - bar.n)
-
-
 def _against_exact(
     sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], shown: bool, requests: StopRequests
 ) -> Iterator[Row]:
@@ -142,7 +131,7 @@ def _against_exact(
         with (
             _opened(run, run.case(sizes), comm) as job,
             _naming(run),
-            _progress(str(run), sizes.problem.time.end, shown) as show,
+            progress_bar(str(run), sizes.problem.time.end, shown) as show,
         ):
             while not job.status:
                 requests.interrupt_if_asked()
@@ -164,7 +153,7 @@ def _against_finer(
             return stack.enter_context(_opened(run, run.case(sizes).replace({"exact": None} | changes), comm))
 
         levels = [opened(run) for run in plan.runs]
-        show = stack.enter_context(_progress(f"reference: {plan.reference}", end, shown))
+        show = stack.enter_context(progress_bar(f"reference: {plan.reference}", end, shown))
         finer = opened(plan.reference, output=None)
         reference = Reference(finer.march)
         transfers: dict[str, Transfer] = {}

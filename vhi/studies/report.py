@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from vhi.core.errors import InputError
+from vhi.results.report import printable
 from vhi.storage.files import reporting, write_json
 from vhi.storage.folder import new_folder
 from vhi.storage.tables import write_csv
@@ -55,7 +56,7 @@ class Report:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        notes = "\n".join(f"note: {note}" for note in self.notes)
+        notes = "\n".join(f"note: {printable(note)}" for note in self.notes)
         return "\n\n".join(filter(None, [self.title, *self._blocks(), notes]))
 
     def save(self) -> None:
@@ -64,11 +65,10 @@ class Report:
             return
         from vhi.results.figures.canvas import save
 
-        table, record, picture = (self.folder / name for name in self.files())
-        write_csv(table, {name: [row.get(name) for row in self.rows] for name in self.columns})
+        write_rows(self.folder / f"{self.stem}.csv", self.rows)
         whole = {"title": self.title, **self.settings, "notes": self.notes, "rows": self.rows}
-        write_json(record, {"format": FORMAT} | whole)
-        save(picture, self.figure().png())
+        write_json(self.folder / f"{self.stem}.json", {"format": FORMAT} | whole)
+        save(self.folder / f"{self.stem}.png", self.figure().png())
 
     @classmethod
     def files(cls) -> list[str]:
@@ -76,15 +76,25 @@ class Report:
         return [f"{cls.stem}.{suffix}" for suffix in ("csv", "json", "png")]
 
 
+def write_rows(path: Path, rows: Sequence[Row]) -> None:
+    """A CSV file with every column that any row has."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    write_csv(path, {name: [row.get(name) for row in rows] for name in names})
+
+
 def aligned(rows: Sequence[Row], columns: Sequence[Column]) -> str:
     """A table as text, of those columns that the rows have."""
     texts = [
-        [heading, *("-" if row.get(key) is None else format(row[key], style) for row in rows)]
+        [heading, *(_cell(row.get(key), style) for row in rows)]
         for key, heading, style in columns
         if any(key in row for row in rows)
     ]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in texts]
     return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
+
+
+def _cell(value: object, style: str) -> str:
+    return "-" if value is None else printable(value) if isinstance(value, str) else format(value, style)
 
 
 def claim_folder(output: Output, name: str, files: Sequence[str], overwrite: bool) -> Path | None:

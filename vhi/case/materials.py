@@ -7,7 +7,7 @@ import numpy as np
 from vhi.case.reading import FAULTY, Faulty, Keys, Reading, is_sound
 from vhi.case.schema.keys import MATERIAL
 from vhi.case.schema.records import built
-from vhi.laws.elasticity import Anisotropic, Isotropic, Tensor
+from vhi.laws.elasticity import AXISYMMETRIC, Anisotropic, Isotropic, Tensor
 from vhi.laws.flow import Perzyna
 from vhi.laws.material import Material, Prony
 from vhi.problem.model import Model
@@ -90,14 +90,17 @@ class MaterialReader:
         """An elasticity or, if `elasticity` is given, a viscosity. `plane` is the one to inherit."""
         if keys is FAULTY or not (form := self._form(keys, path, elasticity is not None)):
             return FAULTY
-        plane = keys.get("plane", plane)
-        if "plane" in keys and (self.dim == 3 or len(form) == 1):
+        plane, revolves = keys.get("plane", plane), self._plane({}) == AXISYMMETRIC
+        if isinstance(plane, str) and (plane == AXISYMMETRIC) != revolves and self._plane({}) is not FAULTY:
+            message = '"axisymmetric" holds for the whole body; give it in material.elasticity, and no other'
+            return self.reading.fault(f"{path}.plane", message)
+        if "plane" in keys and (self.dim == 3 or (len(form) == 1 and not revolves)):
             cause = "in 3D" if self.dim == 3 else f"with {form[0]}"
             self.reading.fault(f"{path}.plane", f"has no meaning {cause}; remove it")
         if form[0] == "young":
             given = keys | {"plane": plane}
             if plane is None and self.dim == 2:
-                message = 'is required in 2D; add plane = "stress" or "strain"'
+                message = 'is required in 2D; add plane = "stress" or "strain", or "axisymmetric"'
                 given["plane"] = self.reading.fault(f"{path}.plane", message)
             return self.reading.make(Isotropic.from_young, given, path)
         if not is_sound(keys) or (form[0] == "factor" and elasticity is FAULTY):
@@ -111,7 +114,9 @@ class MaterialReader:
                 )
             tensor = elasticity.scaled(keys["factor"])
         else:
-            tensor = self.reading.make(Anisotropic, {"matrix": keys["matrix"]}, path)
+            tensor = self.reading.make(
+                Anisotropic, {"matrix": keys["matrix"], "plane": plane if revolves else None}, path
+            )
         return (
             tensor if tensor is FAULTY else self._checked(tensor, path, is_viscosity=elasticity is not None)
         )
@@ -131,16 +136,16 @@ class MaterialReader:
         return given[0]
 
     def _checked(self, tensor: Tensor, path: str, is_viscosity: bool) -> Tensor | Faulty:
-        dim = self.dim or 2  # what is indefinite in 2D is so in 3D
+        wanted = 3 if tensor.plane == AXISYMMETRIC else self.dim
+        dim = wanted or 2  # what is indefinite in 2D is so in 3D
         fix = f"mu and {dim} lambda + 2 mu must be positive"
         if isinstance(tensor, Anisotropic):
             dim = 2 if len(tensor.matrix) == 3 else 3
             fix = "check its entries and their order"
-            if self.dim not in (None, dim):
-                size = 3 * self.dim - 3
-                return self.reading.fault(
-                    f"{path}.matrix", f"must be {size} x {size}, as the mesh is {self.dim}D"
-                )
+            if wanted not in (None, dim):
+                size = 3 * wanted - 3
+                cause = "the body is axisymmetric" if tensor.plane else f"the mesh is {wanted}D"
+                return self.reading.fault(f"{path}.matrix", f"must be {size} x {size}, as {cause}")
         with np.errstate(all="ignore"):
             matrix = tensor.mandel(dim)
         if not np.isfinite(matrix).all():

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vhi.contact.node_normals import node_normals
 from vhi.fem.discretisation import Discretisation
-from vhi.mesh.normals import vertex_normals
 from vhi.mesh.skin import unit
 
 
@@ -35,13 +35,16 @@ def nodal_shares(
     chosen = np.concatenate([np.empty(0, np.int32), *facets.values()])
     part = np.repeat(list(facets), [len(of_part) for of_part in facets.values()])
     own = ~np.isin(part, directed)
-    found = vertex_normals(discretisation.domain, chosen[own])
+    found = node_normals(discretisation, chosen[own])
     nodes_of_facets = discretisation.facet_nodes(chosen)
     # The columns are those of `Shares`, in one table that can be sent.
     table: np.ndarray = np.zeros((*nodes_of_facets.shape, 2 * dim + 5))
     table[:, :, 0] = nodes_of_facets
     table[:, :, 1] = part[:, None]
     table[:, :, 2 : 2 + dim] = discretisation.facet_weights(chosen)
+    if discretisation.domain.is_curved:  # the normals of a curved facet partly cancel in that integral
+        areas = discretisation.facet_shapes(chosen).areas()
+        table[:, :, 2 : 2 + dim] = unit(table[:, :, 2 : 2 + dim]) * areas[..., None]
     flat = np.repeat(found.flat[:, None], nodes_of_facets.shape[1], axis=1)
     table[own, :, 2 + dim :] = np.dstack([found.normal, found.error, flat, found.exact])
     table = table.reshape(-1, table.shape[2])

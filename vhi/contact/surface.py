@@ -11,9 +11,10 @@ from vhi.contact.directions import Direction
 from vhi.contact.pairs import Opposite, Pair, opposite
 from vhi.contact.points import Points
 from vhi.contact.shares import Shares, nodal_shares
-from vhi.core.values import Expr
+from vhi.core.values import Expr, Values
 from vhi.fem.arrays import rows
 from vhi.fem.discretisation import Discretisation
+from vhi.fem.sampling import Sampler, field_sampler
 from vhi.mesh.skin import CORNER, frames, unit
 
 KINK = np.radians(1)  # patches of a geometry that meet at less are meant to be tangent
@@ -70,7 +71,7 @@ class Surface:
             free = free.copy()
             free[keys[np.isin(keys[:, 1], ties), 0]] = False
         nodes, place = np.unique(keys[:, 0], return_inverse=True)
-        span = discretisation.domain.num_cells ** (-1 / dim)
+        span = discretisation.domain.num_cells ** (-1 / dim) / discretisation.degree
         self.points = Points(nodes, free[nodes], place, keys[:, 1], areas, frames(normal[first]), span)
         self.normal_error: np.ndarray = error[first]
         self.node = keys[:, 0]  # each point's local node
@@ -79,6 +80,22 @@ class Surface:
         self._place = np.arange(len(keys)) - np.searchsorted(self.node, self.node)  # among its node's points
         self._most_sides = 1 + max(discretisation.comm.allgather(int(side.max(initial=0))))
         self._normals: list[fem.Function] = []
+
+    def gap(self, key: str, value: Values, chosen: np.ndarray) -> Sampler:
+        """A gap at the chosen points, as u.nu there is when u is that gap along the normal. It is collective.
+
+        On an arc of the angle 2 a, the edge's coefficient of the unit normal is 1 + a^2 / 2 long.
+        """
+        discretisation, nodes = self._discretisation, self.node[chosen]
+        sample = field_sampler(key, value, discretisation, nodes)
+        if not discretisation.domain.is_curved:
+            return sample
+        bulge = (discretisation.control_points - discretisation.points)[nodes, : discretisation.dim]
+        start, end = discretisation.points[discretisation.ends[nodes].T]
+        length = np.linalg.norm(end - start, axis=1)
+        a = 4 * np.vecdot(bulge, self.points.frame[chosen, 0]) / np.where(length > 0, length, np.inf)
+        factor = 1 + self._own[chosen] * a**2 / 2
+        return lambda t: factor * sample(t)
 
     def fields(self) -> list[fem.Function]:
         """Room for a vector at each point: one nodal field for each side."""

@@ -1,5 +1,8 @@
 """The energy norm of a solution, and of its change over a step: the indicator of the error in time."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 import ufl
 
@@ -22,37 +25,50 @@ class Energy:
 
     def __init__(self, discrete: DiscreteProblem, volumes: np.ndarray) -> None:
         self._discrete = discrete
-        step, state, mesh = discrete.step, discrete.state, discrete.domain.mesh
+        step = discrete.step
         self.stress = StressField(discrete.discretisation)
         self._old_stress = StressField(discrete.discretisation)
         self.volume = float(total(discrete.comm, volumes.sum()))
         self.weight = point_force_weight(discrete)
-        dim, soundness = discrete.domain.dim, clip(step.z, step.floor, 1)
-        self.modulus = soundness * discrete.regions.piecewise(
-            "elasticity", lambda B: float(B.mandel(dim).max())
+        self._soundness = clip(step.z, step.floor, 1)
+        self.modulus = self._soundness * discrete.regions.piecewise(
+            "elasticity", lambda B: float(B.mandel(discrete.discretisation.tensor_dim).max())
         )
+        self._norm = integral(self.squared(step.u, self.stress.ufl, step.v), discrete.domain.mesh)
 
-        def squared(u: Expr, stress: Expr, v: Expr) -> ufl.Form:
-            compliant = discrete.regions.piecewise("elasticity", lambda B: B.inverse(dim)(stress))
-            elastic = (
-                soundness * ufl.inner(step.B(step.strain(u)), step.strain(u))
-                + ufl.inner(compliant, stress) / soundness
-            )
-            kinetic = step.rho * square(v) if discrete.problem.material.density else 0
-            return at_most(discrete.step.dx, self.weight * (elastic / 2 + kinetic))
+    def squared(self, u: Expr, stress: Expr, v: Expr) -> ufl.Form:
+        """The square of the norm. The stress has the shape of `stress.ufl`."""
+        discrete, step, discretisation = self._discrete, self._discrete.step, self._discrete.discretisation
+        e = discretisation.strain(u)
+        compliant = discrete.regions.piecewise("elasticity", lambda B: B.inverse(e.ufl_shape[0])(stress))
+        elastic = self._soundness * ufl.inner(step.B(e), e) + ufl.inner(compliant, stress) / self._soundness
+        kinetic = step.rho * square(v) if discrete.problem.material.density else 0
+        if discretisation.has_nodal_rule:
+            return at_most(step.dx, self.weight * (elastic / 2 + kinetic))
+        at_points = step.dx(metadata=discretisation.quadrature_rule)
+        return self.weight * elastic / 2 * at_points + at_most(step.dx, self.weight * kinetic)
 
-        self._norm = integral(squared(step.u, self.stress.ufl, step.v), mesh)
-        change = squared(state.increment, self.stress.ufl - self._old_stress.ufl, step.v - step.v_old)
-        self._change = integral(change, mesh)
-        z = state.damage
-        self._damage = integral((z.field - z.old_field) ** 2 * step.dx if z else ufl.Form([]), mesh)
+    def norm(self, level: Level) -> float:
+        """That of the new state, whose stress `stress` then holds."""
+        self.stress.set(level)
+        return np.sqrt(max(self._norm(), 0.0))
 
     def measure(self, level: Level, old: Level) -> tuple[float, float]:
         """The norm of the new state, and of its change. Damage counts by the mean energy density."""
         material = self._discrete.problem.material
         # Without inertia a viscous body has no initial velocity, and so no initial stress to compare with.
         unknown = old.row["step"] == 0 and material.viscosity and not material.density
-        self.stress.set(level)
         self._old_stress.set(level if unknown else old)
-        norm = max(self._norm(), 0.0)
-        return np.sqrt(norm), np.sqrt(max(self._change(), 0.0) + norm / self.volume * self._damage())
+        norm = self.norm(level)
+        return norm, np.sqrt(max(self._change(), 0.0) + norm**2 / self.volume * self._damage())
+
+    @cached_property
+    def _change(self) -> Callable[[], float]:
+        step, increment = self._discrete.step, self._discrete.state.increment
+        change = self.squared(increment, self.stress.ufl - self._old_stress.ufl, step.v - step.v_old)
+        return integral(change, self._discrete.domain.mesh)
+
+    @cached_property
+    def _damage(self) -> Callable[[], float]:
+        z, dx = self._discrete.state.damage, self._discrete.step.dx
+        return integral((z.field - z.old_field) ** 2 * dx if z else ufl.Form([]), self._discrete.domain.mesh)

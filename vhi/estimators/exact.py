@@ -3,8 +3,10 @@
 import numpy as np
 
 from vhi.core.errors import InputError
+from vhi.core.tensors import plane_block
 from vhi.core.values import as_ufl
-from vhi.estimators.fields import StressField, at_most, h1_square, square
+from vhi.estimators.fields import StressField, at_most, square
+from vhi.estimators.geometry import h1_square
 from vhi.estimators.record import Record
 from vhi.fem.forms import integral
 from vhi.physics.discrete_problem import DiscreteProblem
@@ -27,8 +29,10 @@ class TrueErrors(Record):
         for name, field in computed.items():
             key, norm = name.rsplit("_", 1)
             if (exact := getattr(problem.exact, key)) is not None:
-                error = field - as_ufl(exact, step.x, step.t)
-                density = h1_square(error) if norm == "h1" else square(error)
+                known = as_ufl(exact, step.x, step.t)
+                # Without a known hoop stress, the others are compared.
+                error = (field if field.ufl_shape == known.ufl_shape else plane_block(field)) - known
+                density = h1_square(error, discrete.discretisation) if norm == "h1" else square(error)
                 self._errors[name] = integral(at_most(discrete.step.dx, density, degree=6), mesh)
         # Without inertia the scheme has no velocity at t = 0, unless the case gives one.
         self._undefined_at_start = set()

@@ -1,11 +1,22 @@
-"""The estimators of two papers, exactly as they define them. V has the full H1 norm."""
+"""The estimators of two papers, exactly as they define them. V has the full H1 norm.
+
+The papers' stress is constant on each cell. With other elements its divergence joins the body force.
+"""
 
 import numpy as np
 import ufl
 
 from vhi.core.parallel import total
 from vhi.core.values import Expr, as_ufl
-from vhi.estimators.fields import StressField, at_most, h1_square, per_cell, square
+from vhi.estimators.fields import StressField, at_most, per_cell, square
+from vhi.estimators.geometry import (
+    cell_diameter,
+    facet_size,
+    h1_square,
+    in_plane,
+    on_interior_facets,
+    stress_divergence,
+)
 from vhi.estimators.record import Record
 from vhi.fem.assembled import AssembledForm
 from vhi.fem.forms import integral
@@ -25,10 +36,11 @@ class _Published(Record):
         step = discrete.step
         self._stress = StressField(discrete.discretisation)
         force = discrete.problem.body_force
-        self._h, self._size, self._nu = (
-            of(self._mesh) for of in (ufl.CellDiameter, ufl.FacetArea, ufl.FacetNormal)
-        )
-        self._jump = square(ufl.jump(self._stress.ufl, self._nu))
+        self._discretisation = discretisation = discrete.discretisation
+        self._h, self._size = cell_diameter(discretisation), facet_size(discretisation)
+        self._nu = ufl.FacetNormal(self._mesh)
+        self._jump = square(ufl.jump(in_plane(self._stress.ufl, discretisation), self._nu))
+        self._divergence = stress_divergence(self._stress.ufl, discretisation)
         self._force = ufl.zero(discrete.domain.dim) if force is None else as_ufl(force, step.x, step.t)
 
 
@@ -39,15 +51,21 @@ class Fernandez(_Published):
         super().__init__(discrete)
         self._old_stress = StressField(discrete.discretisation)
         dx, stress, nu = self._discrete.step.dx, self._stress.ufl, self._nu
-        changes = [square(stress - self._old_stress.ufl) * dx, h1_square(discrete.state.increment) * dx]
+        changes = [
+            square(stress - self._old_stress.ufl) * dx,
+            h1_square(discrete.state.increment, self._discretisation) * dx,
+        ]
         terms = {
             "eta1": changes,
-            "eta2": [at_most(dx, self._h**2 * square(self._force), degree=6)],
-            "eta3": [2 * self._size("+") * self._jump * ufl.dS],  # each facet counts from both its cells
+            "eta2": [at_most(dx, self._h**2 * square(self._force + self._divergence), degree=6)],
+            "eta3": [
+                2 * self._size("+") * self._jump * self._discretisation.dS
+            ],  # each facet counts from both its cells
         }
         laws = {part: normal for part, (normal, _) in discrete.foundation.laws.items()}
         set_valued = any(law.upper < np.inf or law.curve.jumps() or law.of_velocity for law in laws.values())
         if not set_valued and not discrete.foundation.interfaces.pairs:
+            stress = in_plane(stress, self._discretisation)
             step, normal_stress = discrete.step, ufl.dot(stress * nu, nu)
             shear, pressure = ufl.Form([]), ufl.Form([])
             for part, law in laws.items():
@@ -80,17 +98,17 @@ class FernandezSantamarina(_Published):
         self._projection = L2Projection(
             discrete.discretisation, self._force, discrete.boundaries.displacement.free
         )
-        residual = self._projection.field - step.rho * state.rate(step.v - step.v_old)
+        residual = self._projection.field + self._divergence - step.rho * state.rate(step.v - step.v_old)
         self._cell_terms = per_cell(
             discrete.discretisation, lambda cell: self._h**2 * square(residual) * cell * dx
         )
 
         def facet_terms(cell: Expr) -> ufl.Form:  # |E|^(1/2) times the L2 norm of a constant jump
-            return ufl.sqrt(self._jump) * 2 * ufl.avg(cell) * ufl.dS(degree=1)
+            return ufl.sqrt(self._jump) * 2 * ufl.avg(cell) * on_interior_facets(self._discretisation)
 
         self._facet_terms = per_cell(discrete.discretisation, facet_terms)
-        u, w = state.increment, step.w
-        self._gram = AssembledForm((ufl.inner(u, w) + ufl.inner(ufl.grad(u), ufl.grad(w))) * dx, u)
+        u, w, gradient = state.increment, step.w, self._discretisation.gradient
+        self._gram = AssembledForm((ufl.inner(u, w) + ufl.inner(gradient(u), gradient(w))) * dx, u)
         self._gram.update_matrix(discrete.discretisation.owned(u).copy())
         self._lead = np.zeros(self._gram.shape)  # of u_n over the integral of the interpolated velocity
 

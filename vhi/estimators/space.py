@@ -11,7 +11,9 @@ from vhi.contact.other_sides import OtherSides
 from vhi.core.parallel import total
 from vhi.core.values import Expr
 from vhi.estimators.fields import at_most, multiplier, per_cell, square
+from vhi.estimators.geometry import cell_diameter, facet_size, in_plane, on_interior_facets, stress_divergence
 from vhi.fem.arrays import rows, set_cells
+from vhi.fem.rigid import without_stress_term
 from vhi.mesh.selector import Selector
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.equation import Equation
@@ -24,12 +26,16 @@ class _Residual:
         self._discretisation = discrete.discretisation
         self._domain = discrete.domain
         self._mesh = discrete.domain.mesh
-        self._h = ufl.CellDiameter(self._mesh)
+        # The sizes are the spacing of the nodes, so that the ratio to the error is alike at both orders.
+        self._h = cell_diameter(self._discretisation) / self._discretisation.degree
         self._normal = ufl.FacetNormal(self._mesh)
-        self._h_facet = ufl.FacetArea(self._mesh)
+        self._h_facet = facet_size(self._discretisation)
         if self._domain.dim == 3:
             self._h_facet = ufl.sqrt(2 * self._h_facet)
-        self._exterior = self._domain.facets(Selector("mesh"))
+        self._h_facet /= self._discretisation.degree
+        exterior = self._domain.facets(Selector("mesh"))
+        on_axis = self._discretisation.on_axis[self._discretisation.facet_nodes(exterior)].all(axis=1)
+        self._exterior = exterior[~on_axis]
 
     def _fixed_on_facets(self, fixed: np.ndarray) -> np.ndarray:
         return fixed[self._discretisation.facet_nodes(self._exterior)].all(axis=1)
@@ -45,14 +51,15 @@ class _Residual:
 
 
 class MechanicalResidual(_Residual):
-    """(h^2 |f - rho dv/dt|^2 + h |[s nu]|^2 + h |s nu - traction - contact traction|^2) / E, cell by cell.
+    """(h^2 |f + div s - rho dv/dt|^2 + h |[s nu]|^2 + h |s nu - traction - contact traction|^2) / E, by cell.
 
     The contact traction is the solver's own, so it holds the rigid reactions and the exact friction.
     """
 
     def __init__(self, discrete: DiscreteProblem, stress: Expr, modulus: Expr, weight: Expr) -> None:
         super().__init__(discrete)
-        self._stress = stress
+        self._stress = in_plane(stress, self._discretisation)
+        self._divergence = stress_divergence(stress, self._discretisation)
         self._modulus = modulus
         foundation = discrete.foundation
         self._tractions = {part: foundation.surface.fields() for part in foundation.laws}
@@ -70,12 +77,12 @@ class MechanicalResidual(_Residual):
         return self._assemble()
 
     def _source(self, kind: str, parts: set[int]) -> Expr:
-        terms = self._discrete.form.mechanics.integrals_by_type(kind)
+        terms = without_stress_term(self._discrete.form.mechanics).integrals_by_type(kind)
         acting = [term.integrand() for term in terms if term.subdomain_id() in {"everywhere", *parts}]
-        return multiplier(acting, self._discrete.step.w, self._mesh)
+        return multiplier(acting, self._discrete.step.w, self._mesh) / self._discretisation.weight
 
     def _inside(self, cell: Expr) -> ufl.Form:
-        volume = self._h**2 * square(self._source("cell", set())) / self._modulus * cell
+        volume = self._h**2 * square(self._source("cell", set()) - self._divergence) / self._modulus * cell
         jump, boundaries = ufl.jump(self._stress, self._normal), self._discrete.boundaries
         supports = boundaries.by_supports | boundaries.loaded[:, None]
         if total(self._domain.comm, supports.any()):  # across a supported line, a jump is the support's force
@@ -84,7 +91,13 @@ class MechanicalResidual(_Residual):
                 [ufl.conditional(loose("+")[i] > 1e-6, part, 0) for i, part in enumerate(jump)]
             )
         stiffer = ufl.max_value(self._modulus("+"), self._modulus("-"))
-        facets = self._h_facet("+") * square(jump) / stiffer * ufl.avg(cell) * ufl.dS(degree=1)
+        facets = (
+            self._h_facet("+")
+            * square(jump)
+            / stiffer
+            * ufl.avg(cell)
+            * on_interior_facets(self._discretisation)
+        )
         return at_most(self._discrete.step.dx, volume) + facets
 
     def _boundary(self, cell: Expr) -> ufl.Form:
@@ -92,7 +105,9 @@ class MechanicalResidual(_Residual):
         loose = self._unless(boundaries.displacement.fixed)
         members = [np.isin(self._exterior, facets) for facets in boundaries.facets]
         # Forces on all the vertices of a facet stand for a traction that is known no better than a reaction.
-        loaded = self._fixed_on_facets(boundaries.loaded[:, None])
+        loaded = boundaries.loaded[self._discretisation.facet_nodes(self._exterior)[:, :dim]].all(axis=1)[
+            :, None
+        ]
         pairs = self._discrete.foundation.interfaces.pairs
         sides = [
             np.isin(self._exterior, facets) for pair in pairs.values() for facets in (pair.on, pair.against)
@@ -113,7 +128,8 @@ class MechanicalResidual(_Residual):
                 residual = ufl.elem_mult(residual, loose)
             free = sum(residual[i] ** 2 for i in range(dim) if not kind[i])
             term = self._h_facet * free / self._modulus * cell
-            form += term * ds(metadata=self._discretisation.nodal_rule) if in_contact else at_most(ds, term)
+            at_nodes = in_contact and self._discretisation.has_nodal_rule
+            form += term * ds(metadata=self._discretisation.nodal_rule) if at_nodes else at_most(ds, term)
         return form
 
     def _unless(self, fixed: np.ndarray) -> Expr:
@@ -147,17 +163,31 @@ class EquationResidual(_Residual):
         equation, t = self._equation, self._discrete.state.t
         kappa = equation.diffusivity
         terms = [term.integrand() for term in equation.form.integrals_by_type("cell")]
-        residual = multiplier(terms, equation.test, self._mesh)
+        discretisation, flux = self._discretisation, kappa * ufl.grad(equation.variable.field)
+        residual = multiplier(terms, equation.test, self._mesh) / discretisation.weight
+        if kappa and not discretisation.has_nodal_rule:  # else it is zero
+            residual -= discretisation.divergence(flux)
         cell = cell * self._unbound
         # A residual builds up error until diffusion spreads it, or else for all the time so far.
         lasting = ufl.min_value(self._h**2 / kappa, t) if kappa else t
         form = at_most(self._discrete.step.dx, t * lasting * residual**2 * cell)
         if not kappa:
             return form
-        flux = kappa * ufl.grad(equation.variable.field)
         reach = ufl.min_value(self._h_facet / kappa, ufl.sqrt(t / kappa))
-        form += t * reach("+") * ufl.jump(flux, self._normal) ** 2 * ufl.avg(cell) * ufl.dS(degree=1)
+        form += (
+            t
+            * reach("+")
+            * ufl.jump(flux, self._normal) ** 2
+            * ufl.avg(cell)
+            * on_interior_facets(discretisation)
+        )
         for (fixed,), ds in self._kinds(self._fixed_on_facets(equation.held.fixed)):
             if not fixed:
-                form += t * reach * ufl.dot(flux, self._normal) ** 2 * cell * ds(degree=1)
+                form += (
+                    t
+                    * reach
+                    * ufl.dot(flux, self._normal) ** 2
+                    * cell
+                    * ds(degree=2 * discretisation.degree - 1)
+                )
         return form

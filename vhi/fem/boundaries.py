@@ -1,6 +1,7 @@
 """The boundary entries of a problem on its mesh, and the conditions that fix unknowns."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -10,6 +11,7 @@ from vhi.core.parallel import largest, total
 from vhi.core.values import Value
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.sampling import Sampler, sampler
+from vhi.fem.supports import support_nodes
 from vhi.problem.problem import Boundary, Entry, Problem
 
 
@@ -27,13 +29,26 @@ class Prescribed:
         return ~self.fixed[: self._discretisation.owned_nodes]
 
     def add(self, key: str, nodes: np.ndarray, component: int | slice, value: Value) -> None:
-        """Fix a component, or all of them, at these local nodes."""
+        """Fix a component, or all of them, at these local nodes. An edge's node comes with its ends."""
         self.fixed[nodes, component] = True
-        owned = nodes[nodes < self._discretisation.owned_nodes]
-        self._conditions.append((owned, component, sampler(key, value, self._discretisation, owned)))
+        if self._discretisation.degree == 1:  # else an owned edge may need the value at a ghost
+            nodes = nodes[nodes < self._discretisation.owned_nodes]
+        self._conditions.append((nodes, component, sampler(key, value, self._discretisation, nodes)))
+
+    def values(self, t: float) -> np.ndarray:
+        """(local nodes, components): the fixed values at time t, and zeros elsewhere."""
+        values = np.zeros(self.fixed.shape)
+        for nodes, component, sample in self._conditions:
+            values[nodes, component] = sample(t)
+        return values
 
     def impose(self, values: np.ndarray, t: float, minus: np.ndarray | None = None) -> np.ndarray:
-        """Write the fixed values at time t, less `minus`, into these owned rows, and return them."""
+        """Write the fixed coefficients at time t, less `minus`, into these owned rows, and return them."""
+        if self._discretisation.degree > 1:
+            held = ~self.free
+            coefficients = self._discretisation.coefficients(self.values(t))[: len(held)]
+            values[held] = coefficients[held] - (0.0 if minus is None else minus[held])
+            return values
         for nodes, component, sample in self._conditions:
             values[nodes, component] = sample(t) - (0.0 if minus is None else minus[nodes, component])
         return values
@@ -56,11 +71,11 @@ class Boundaries:
         self._end = problem.time.end
         selections = []
         faults: list[str] = []
-        for select, part in [(discretisation.domain.facets, e.part) for e in self.entries] + [
-            (discretisation.nodes, support.part) for support in problem.supports
+        for select, entry in [(self._facets, entry) for entry in self.entries] + [
+            (partial(support_nodes, discretisation), support) for support in problem.supports
         ]:
             try:
-                selections.append(select(part))
+                selections.append(select(entry))
             except InputError as error:
                 faults += error.args
         if faults:
@@ -86,6 +101,20 @@ class Boundaries:
                 self.by_supports[nodes, component] = True
             if support.force is not None:
                 self.loaded[nodes] = True
+        if discretisation.axisymmetric:
+            self.displacement.add("the axis", np.flatnonzero(discretisation.on_axis), 0, 0.0)
+
+    def _facets(self, entry: Boundary) -> np.ndarray:
+        """Those of an entry. A facet on the axis has no area, and so no contact."""
+        discretisation = self._discretisation
+        facets = discretisation.domain.facets(entry.part)
+        if discretisation.axisymmetric and entry.in_contact:
+            facets = facets[~discretisation.on_axis[discretisation.facet_nodes(facets)].all(axis=1)]
+            if not total(discretisation.comm, len(facets)):
+                raise InputError(
+                    f"{entry.part.key}: lies on the axis, where nothing can touch it. Select another side"
+                )
+        return facets
 
     def _hold(self, index: int, entry: Entry, nodes: np.ndarray) -> None:
         for key, component, value in _displacements(entry):

@@ -8,12 +8,23 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
-from vhi.core.tensors import strain
+from vhi.core.tensors import axisymmetric_divergence, axisymmetric_gradient
 from vhi.core.values import Expr
+from vhi.fem.axis import nodes_on_axis
+from vhi.fem.facets import Facets
 from vhi.fem.forms import cell_values
+from vhi.fem.integration import BodyMeasure, gauss_rule, linear_through
+from vhi.fem.nodes import (
+    basis,
+    canonical_numbers,
+    control_points,
+    linear_parents,
+    local_ends,
+    nodal_space,
+    node_positions,
+)
 from vhi.mesh.connected import piece_numbers
-from vhi.mesh.domain import Domain
-from vhi.mesh.selector import Selector
+from vhi.mesh.domain import Domain, gather_rows, scatter_rows
 from vhi.mesh.skin import facet_normals
 
 
@@ -25,79 +36,146 @@ class _Subdomains(list[tuple[int, np.ndarray]]):
 
 
 class Discretisation:
-    """Linear elements on a domain, with one quadrature point a cell: its centroid.
+    """Linear elements with one quadrature point a cell, or quadratic ones with dim + 1.
 
-    Only this class may assume that a node is a vertex, or that a cell has one quadrature point. A nodal array
-    has a row for each local node, and a quadrature array for each point of each local cell, cell by cell.
-    In both, the owned rows come before the ghosts.
+    A nodal array has a row for each local node, and a quadrature array for each point of each local cell,
+    cell by cell. In both, the owned rows come before the ghosts. The rows of a nodal field are its
+    coefficients in the basis of vhi/fem/nodes.py, and `nodal_values` gives its values.
 
     Attributes:
-        degree: of the displacement.
+        degree: of every nodal field.
+        axisymmetric: whether x is the radius and y the axis. Every measure then carries `weight`, 2 pi x.
+        tensor_dim: the rows of a strain: 3 in axisymmetry, and else dim.
         scalars, vectors: the spaces of nodal fields.
-        points: (nodes, 3), the positions of the local nodes.
-        cell_nodes: (cells, nodes of a cell).
+        points, control_points: (nodes, 3), the positions of the local nodes, and the coefficients of x.
+        cell_nodes: (cells, nodes of a cell), the vertices first.
+        vertex_nodes: the node at each of the domain's vertices.
+        on_axis: whether each local node lies on the axis of an axisymmetric body.
         num_dofs: the displacement's unknowns on all ranks.
-        dx: the measure of the body.
-        nodal_rule: the metadata of the quadrature whose points are the nodes.
+        dx, dS: the measures of the body, and of its interior facets.
+        nodal_rule: the metadata of the quadrature whose points are the vertices.
+        has_nodal_rule: whether that rule gives each node the integral of its function.
         quadrature_rule: the metadata of the one whose points carry the internal variables.
+        reference_points: (points of a cell, dim), where those lie in the reference cell.
     """
 
-    degree = 1
-
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, axisymmetric: bool = False) -> None:
         self.domain = domain
         self.mesh = domain.mesh
         self.comm = domain.comm
         self.dim = domain.dim
-        self.scalars = domain.scalars
-        self.vectors = fem.functionspace(self.mesh, ("Lagrange", self.degree, (self.dim,)))
-        self.points = domain.points
-        self.cell_nodes = domain.cell_nodes
-        self.owned_nodes = domain.owned_nodes
-        self.num_nodes = domain.num_nodes
+        self.degree = domain.order
+        self.axisymmetric = axisymmetric
+        self.tensor_dim = 3 if axisymmetric else self.dim
+
+        linear = self.degree == 1
+        self.scalars = domain.scalars if linear else nodal_space(self.mesh, self.degree)
+        self.vectors = nodal_space(self.mesh, self.degree, (self.dim,))
+        self.points = domain.points if linear else node_positions(self.scalars)
+        self.control_points = control_points(self.scalars) if domain.is_curved else self.points
+        self.cell_nodes: np.ndarray = self.scalars.dofmap.list
+        self.vertex_nodes = np.empty(len(domain.points), np.int32)
+        self.vertex_nodes[domain.cell_nodes] = self.cell_nodes[:, : self.dim + 1]
+        self.on_axis = (
+            nodes_on_axis(domain, self.points) if axisymmetric else np.zeros(len(self.points), bool)
+        )
+        self.owned_nodes: int = self.scalars.dofmap.index_map.size_local
+        self.num_nodes: int = self.scalars.dofmap.index_map.size_global
         self.num_dofs = self.dim * self.num_nodes
-        self.dx = ufl.dx(self.mesh)
+
+        self.weight: Expr = 2 * np.pi * ufl.SpatialCoordinate(self.mesh)[0] if axisymmetric else 1
+        self.has_nodal_rule = linear and not axisymmetric
+        self.dx = self._body_measure(ufl.dx(self.mesh))
+        self.dS = self._body_measure(ufl.dS(self.mesh))
         self.nodal_rule = {"quadrature_rule": "vertex", "quadrature_degree": 1}
-        self.quadrature_rule = {"quadrature_degree": 1}
-        self._reference_points = np.full((1, self.dim), 1 / (self.dim + 1))
+        self.quadrature_rule = {"quadrature_degree": self.degree}
+        centroid = np.full((1, self.dim), 1 / (self.dim + 1))
+        self.reference_points = centroid if linear else gauss_rule(self.dim, self.degree)[0]
         self._cell_spaces: dict[tuple[int, ...], fem.FunctionSpace] = {}
+        self._quadrature_spaces: dict[tuple[int, ...], fem.FunctionSpace] = {}
 
     # Kinematics and measures
 
+    def gradient(self, u: Expr) -> Expr:
+        """Of a scalar or a vector. In axisymmetry that of a vector is 3 x 3, with the hoop strain last."""
+        return axisymmetric_gradient(u) if self.axisymmetric and ufl.shape(u) else ufl.grad(u)
+
     def strain(self, u: Expr) -> Expr:
         """e(u), the symmetric part of the gradient."""
-        return strain(u)
+        return ufl.sym(self.gradient(u))
+
+    def divergence(self, flux: Expr) -> Expr:
+        """Of a vector, or of a tensor with the rows of a strain."""
+        return axisymmetric_divergence(flux) if self.axisymmetric else ufl.div(flux)
 
     def facet_measure(self, parts: Sequence[np.ndarray]) -> ufl.Measure:
         """ds, where ds(i) covers the exterior facets parts[i]."""
         topology, kind = self.mesh.topology, fem.IntegralType.exterior_facet
         topology.create_connectivity(self.dim - 1, self.dim)
         topology.create_connectivity(self.dim, self.dim - 1)
-        lists = [fem.compute_integration_domains(kind, topology, facets) for facets in parts]
-        return ufl.Measure("ds", domain=self.mesh, subdomain_data=_Subdomains(enumerate(lists)))
+        lists = _Subdomains(
+            enumerate(fem.compute_integration_domains(kind, topology, part) for part in parts)
+        )
+        return self._body_measure(ufl.Measure("ds", domain=self.mesh, subdomain_data=lists))
 
     def node_measure(self, parts: Sequence[np.ndarray]) -> ufl.Measure:
-        """dP, where dP(i) sums over the nodes parts[i], each on the rank that owns it."""
-        cell_nodes = self.cell_nodes[: self.domain.owned_cells].ravel()
+        """dP, where dP(i) sums over the vertices parts[i], each on the rank that owns it, with no weight."""
+        corners = self.cell_nodes[: self.domain.owned_cells, : self.dim + 1].ravel()
         place = np.zeros(len(self.points), np.int32)
-        place[cell_nodes] = np.arange(len(cell_nodes))
+        place[corners] = np.arange(len(corners))
         # DOLFINx takes a vertex as a cell and one of its corners.
         pairs = [np.divmod(place[nodes[nodes < self.owned_nodes]], self.dim + 1) for nodes in parts]
         lists = [np.column_stack(pair).ravel() for pair in pairs]
         return ufl.Measure("dP", domain=self.mesh, subdomain_data=_Subdomains(enumerate(lists)))
 
+    def _body_measure(self, plain: ufl.Measure) -> ufl.Measure:
+        return plain if self.has_nodal_rule else BodyMeasure(plain, self.weight, self.degree)
+
     # Nodes
 
-    def nodes(self, part: Selector) -> np.ndarray:
-        """The local nodes of a part, with ghosts. It is collective."""
-        return self.domain.nodes(part)
+    @cached_property
+    def parents(self) -> np.ndarray:
+        """(nodes, 2): the domain's vertices that each node lies between. A vertex has itself twice."""
+        return linear_parents(self.scalars, self.domain.scalars)
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """The same, as nodes."""
+        return self.vertex_nodes[self.parents]
+
+    @cached_property
+    def node_ids(self) -> np.ndarray:
+        """Each local node's number, which does not depend on the ranks. The first call is collective."""
+        return self.domain.node_ids if self.degree == 1 else canonical_numbers(self.domain, self.parents)
+
+    def nodal_values(self, coefficients: np.ndarray) -> np.ndarray:
+        """A field's values at `points`, from its nodal array with the ghosts."""
+        return coefficients if self.degree == 1 else (coefficients + coefficients[self.ends].mean(axis=1)) / 2
+
+    def coefficients(self, values: np.ndarray) -> np.ndarray:
+        """The reverse of `nodal_values`."""
+        return values if self.degree == 1 else 2 * values - values[self.ends].mean(axis=1)
 
     def facet_nodes(self, facets: np.ndarray) -> np.ndarray:
-        """(facets, nodes of a facet)."""
-        return self.domain.facet_nodes(facets)
+        """(facets, nodes of a facet): the vertices as the domain lists them, then the nodes on the edges."""
+        vertices = self.vertex_nodes[self.domain.facet_nodes(facets)]
+        if self.degree == 1:
+            return vertices
+        to_cell = self.mesh.topology.connectivity(self.dim - 1, self.dim)
+        of_cell = self.cell_nodes[to_cell.array[to_cell.offsets[facets]]]
+        wanted = np.sort(vertices[:, local_ends(self.dim - 1, self.degree)], axis=2)
+        matches = (wanted[:, :, None] == np.sort(self.ends[of_cell], axis=2)[:, None]).all(axis=3)
+        return np.take_along_axis(of_cell, matches.argmax(axis=2), axis=1)
+
+    def facet_shapes(self, facets: np.ndarray) -> Facets:
+        """The areas and the normals of the nodes `facet_nodes(facets)`."""
+        shapes = self.control_points[self.facet_nodes(facets), : self.dim]
+        return Facets(shapes, facet_normals(self.domain, facets), self.degree, self.axisymmetric)
 
     def facet_weights(self, facets: np.ndarray) -> np.ndarray:
         """(facets, nodes of a facet, dim): the integral of each node's function times the outer normal."""
+        if not self.has_nodal_rule:
+            return self.facet_shapes(facets).weights()
         return np.repeat(facet_normals(self.domain, facets)[:, None] / self.dim, self.dim, axis=1)
 
     def marked_by_any_rank(self, nodes: np.ndarray) -> np.ndarray:
@@ -108,9 +186,18 @@ class Discretisation:
         marks.scatter_forward()
         return marks.array > 0
 
+    def summed_at_nodes(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """(owned nodes, components): the sums over all ranks of the rows given for local nodes."""
+        sums = la.vector(self.scalars.dofmap.index_map, values.shape[-1])
+        table = sums.array.reshape(len(self.points), values.shape[-1])
+        np.add.at(table, nodes, values)
+        sums.scatter_reverse(la.InsertMode.add)
+        return table[: self.owned_nodes].copy()
+
     def pieces(self) -> np.ndarray:
         """The number of each local node's connected piece of the mesh. It is collective."""
-        return piece_numbers(self.domain)
+        pieces = piece_numbers(self.domain)
+        return pieces if self.degree == 1 else pieces[self.parents[:, 0]]
 
     def owned(self, field: fem.Function) -> np.ndarray:
         """(owned nodes, components): a writable view of a nodal field."""
@@ -118,11 +205,11 @@ class Discretisation:
 
     def gather_nodal(self, local: np.ndarray) -> np.ndarray | None:
         """A nodal array on rank 0, in an order that does not depend on the ranks; None elsewhere."""
-        return self.domain.gather_nodal(local)
+        return gather_rows(self.comm, self.node_ids[: self.owned_nodes], local)
 
     def scatter_nodal(self, whole: np.ndarray | None) -> np.ndarray:
         """The reverse of `gather_nodal`."""
-        return self.domain.scatter_nodal(whole)
+        return scatter_rows(self.comm, self.node_ids, whole)
 
     # Cells and quadrature points
 
@@ -134,37 +221,95 @@ class Discretisation:
 
     def quadrature_field(self, shape: tuple[int, ...] = ()) -> fem.Function:
         """A new field with a value at each quadrature point. `set_cells` fills it."""
-        return self.cell_field(shape)
+        if self.degree == 1:
+            return self.cell_field(shape)
+        if shape not in self._quadrature_spaces:
+            element = linear_through(self.reference_points, shape)
+            self._quadrature_spaces[shape] = fem.functionspace(self.mesh, element)
+        return fem.Function(self._quadrature_spaces[shape])
 
     def quadrature_values(self, expression: Expr) -> Callable[[], np.ndarray]:
         """A function that gives the present values of an expression, as a quadrature array."""
-        return cell_values(expression, self.mesh, self._reference_points)
+        return cell_values(expression, self.mesh, self.reference_points)
 
     def quadrature_rows(self, cells: np.ndarray) -> np.ndarray:
         """The rows of these cells in a quadrature array."""
-        return cells
+        count = len(self.reference_points)
+        return (count * cells[:, None] + np.arange(count)).ravel()
 
     def to_quadrature(self, nodal: np.ndarray) -> np.ndarray:
         """The quadrature array of a field, from its nodal array."""
-        return np.asarray(sum(nodal[nodes] for nodes in self._corners)) / len(self._corners)
+        if self.degree == 1:
+            return np.asarray(sum(nodal[nodes] for nodes in self._corners)) / len(self._corners)
+        values = np.tensordot(self._basis[0], nodal[self._corners], axes=1)
+        return values.swapaxes(0, 1).reshape(-1, *nodal.shape[1:])
+
+    @cached_property
+    def quadrature_points(self) -> np.ndarray:
+        """(local quadrature points, 3): their positions."""
+        return self.to_quadrature(self.control_points)
 
     @cached_property
     def quadrature_weights(self) -> np.ndarray:
-        """The volume that each owned quadrature point stands for."""
-        corners = self.points[self.cell_nodes[: self.domain.owned_cells], : self.dim]
-        return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / factorial(self.dim)
+        """The volume that each owned quadrature point stands for. Those of a cell have equal weights."""
+        shapes = self.control_points[self.cell_nodes[: self.domain.owned_cells], : self.dim]
+        jacobians = shapes[:, 1:] - shapes[:, :1]
+        if self.degree == 2:
+            jacobians = np.einsum("aqn,cni->cqai", self._basis[1:, :, 1:], jacobians)
+        volumes = np.abs(np.linalg.det(jacobians)).ravel() / (
+            factorial(self.dim) * len(self.reference_points)
+        )
+        return (
+            volumes * 2 * np.pi * self.quadrature_points[: len(volumes), 0] if self.axisymmetric else volumes
+        )
+
+    def cell_strains(self, displacement: np.ndarray) -> np.ndarray:
+        """(cells, 3, 3): the mean strain of a nodal array. In a plane problem its component 33 is zero."""
+        cells = self.cell_nodes[: self.domain.owned_cells]
+        slopes = self._basis[1:]  # (dim, points, nodes)
+        shapes, u = self.control_points[cells, : self.dim], displacement[cells]
+        strains = np.zeros((len(cells), len(self.reference_points), 3, 3))
+        for point, slope in enumerate(slopes.swapaxes(0, 1)):
+            gradient = np.linalg.solve(slope @ shapes, slope @ u)
+            strains[:, point, : self.dim, : self.dim] = (gradient + gradient.mT) / 2
+        if self.axisymmetric:
+            strains[:, :, 2, 2] = (u[:, :, 0] @ self._basis[0].T) / (shapes[:, :, 0] @ self._basis[0].T)
+        return strains.mean(axis=1)
 
     def cell_means(self, values: np.ndarray) -> np.ndarray:
-        """A row for each cell, from a quadrature array."""
-        return values
+        """A row for each cell, from a quadrature array. On a straight one, the value at the centroid."""
+        return values if self.degree == 1 else self._by_cell(values).mean(axis=1)
 
     def gather_quadrature(self, local: np.ndarray) -> np.ndarray | None:
         """A quadrature array on rank 0, in an order that does not depend on the ranks; None elsewhere."""
-        return self.domain.gather_cellwise(local)
+        if self.degree == 1:
+            return self.domain.gather_cellwise(local)
+        by_cell = self._by_cell(local)
+        whole = self.domain.gather_cellwise(by_cell[self._canonical_points(len(by_cell))])
+        return None if whole is None else whole.reshape(len(whole) * whole.shape[1], *local.shape[1:])
 
     def scatter_quadrature(self, whole: np.ndarray | None) -> np.ndarray:
         """The reverse of `gather_quadrature`."""
-        return self.domain.scatter_cellwise(whole)
+        if self.degree == 1:
+            return self.domain.scatter_cellwise(whole)
+        ordered = self.domain.scatter_cellwise(None if whole is None else self._by_cell(whole))
+        by_cell = np.empty_like(ordered)
+        by_cell[self._canonical_points(len(ordered))] = ordered
+        return by_cell.reshape(len(ordered) * ordered.shape[1], *ordered.shape[2:])
+
+    def _by_cell(self, values: np.ndarray) -> np.ndarray:
+        count = len(self.reference_points)
+        return values.reshape(len(values) // count, count, *values.shape[1:])
+
+    def _canonical_points(self, cells: int) -> tuple[np.ndarray, np.ndarray]:
+        """An index that puts each cell's quadrature points in the order of the vertices nearest to them."""
+        nearest = self._basis[0, :, : self.dim + 1].argmax(axis=1)
+        vertices = self.domain.node_ids[self.domain.cell_nodes[:cells, nearest]]
+        return np.arange(cells)[:, None], np.argsort(vertices, axis=1)
+
+    @cached_property
+    def _basis(self) -> np.ndarray:
+        return basis(self.dim, self.degree, self.reference_points)
 
     @cached_property
     def _corners(self) -> np.ndarray:

@@ -8,6 +8,7 @@ from dolfinx import geometry
 from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import total
 from vhi.fem.discretisation import Discretisation
+from vhi.fem.nodes import reference_places
 from vhi.mesh.sources import Bodies, Box
 from vhi.problem.problem import Problem
 
@@ -75,6 +76,5 @@ class Probes:
         position = np.zeros((1, 3))
         position[0, :dim] = point
         cells = np.sort(geometry.compute_collisions_points(self._trees[padding], position).links(0))
-        shapes = mesh.geometry.x[mesh.geometry.dofmaps[0][cells]][:, :, :dim].copy()
-        pull_back = mesh.geometry.cmaps[0].pull_back
-        return cells, np.reshape([pull_back(position[:, :dim], shape) for shape in shapes], (-1, dim))
+        shapes = mesh.geometry.x[mesh.geometry.dofmaps[0][cells]][:, :, :dim]
+        return cells, reference_places(shapes, np.repeat(position[:, :dim], len(cells), axis=0))

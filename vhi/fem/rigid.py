@@ -7,11 +7,14 @@ from mpi4py import MPI
 import numpy as np
 import ufl
 from dolfinx import fem
+from ufl.algorithms import extract_arguments
 from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.corealg.multifunction import MultiFunction
 
 from vhi.core.parallel import largest, total
+from vhi.core.tensors import axisymmetric_gradient
 from vhi.core.values import Expr
+from vhi.fem.nodes import control_points
 
 
 def rigid_modes(space: fem.FunctionSpace, chosen: np.ndarray | None = None) -> np.ndarray:
@@ -20,7 +23,7 @@ def rigid_modes(space: fem.FunctionSpace, chosen: np.ndarray | None = None) -> n
     With `chosen`, only those owned nodes move.
     """
     comm, index_map, dim = space.mesh.comm, space.dofmap.index_map, space.dofmap.index_map_bs
-    x = space.tabulate_dof_coordinates()[: index_map.size_local]
+    x = control_points(space)[: index_map.size_local]
     moves = np.ones(len(x), bool) if chosen is None else chosen
     x = x - total(comm, x[moves].sum(axis=0)) / total(comm, moves.sum())
     x /= largest(comm, x[moves])
@@ -32,11 +35,15 @@ def rigid_modes(space: fem.FunctionSpace, chosen: np.ndarray | None = None) -> n
     return modes * moves[:, None]
 
 
-def free_modes(space: fem.FunctionSpace, pieces: np.ndarray, free: np.ndarray) -> np.ndarray:
+def free_modes(
+    space: fem.FunctionSpace, pieces: np.ndarray, free: np.ndarray, axisymmetric: bool = False
+) -> np.ndarray:
     """The rigid motions of single pieces that no fixed component prevents: (modes, owned nodes, dim)."""
     comm, found = space.mesh.comm, []
     for piece in range(int(largest(comm, pieces)) + 1):
         modes = rigid_modes(space, pieces == piece)
+        if axisymmetric:  # any motion but that along the axis stretches the hoops
+            modes = modes[1:2]
         held = modes[:, ~free]
         found.append(combined(null_combinations(products(comm, held, held), 1e-12), modes) * free)
     return np.concatenate(found)
@@ -63,9 +70,17 @@ class _WithoutTestStrain(MultiFunction):
     expr = MultiFunction.reuse_if_untouched
 
     def sym(self, symmetric_part: Expr, operand: Expr) -> Expr:
-        if isinstance(operand, ufl.classes.Grad) and isinstance(operand.ufl_operands[0], ufl.Argument):
+        is_gradient = isinstance(operand, ufl.classes.Grad) and isinstance(
+            operand.ufl_operands[0], ufl.Argument
+        )
+        if is_gradient or _is_axisymmetric_test_gradient(operand):
             return ufl.zero(symmetric_part.ufl_shape)
         return self.reuse_if_untouched(symmetric_part, operand)
+
+
+def _is_axisymmetric_test_gradient(tensor: Expr) -> bool:
+    tests = extract_arguments(tensor) if isinstance(tensor, ufl.classes.ListTensor) else ()
+    return len(tests) == 1 and tests[0].ufl_shape == (2,) and tensor == axisymmetric_gradient(tests[0])
 
 
 def without_stress_term(form: ufl.Form) -> ufl.Form:

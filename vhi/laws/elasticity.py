@@ -10,6 +10,8 @@ from vhi.core.errors import Fault
 from vhi.core.values import Expr
 from vhi.laws.checks import positive, require
 
+AXISYMMETRIC = "axisymmetric"
+PLANES = ("stress", "strain", AXISYMMETRIC)
 VOIGT = {2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]}
 
 
@@ -41,8 +43,8 @@ class Isotropic:
         require(
             positive("young", young),
             (
-                plane in (None, "stress", "strain"),
-                Fault("plane", f'must be "stress" or "strain", not {plane!r}'),
+                plane in (None, *PLANES),
+                Fault("plane", f'must be "stress", "strain" or "axisymmetric", not {plane!r}'),
             ),
             (
                 -1 < poisson < 0.5 or incompressible,
@@ -79,10 +81,12 @@ class Isotropic:
 class Anisotropic:
     """s = matrix e in Voigt's notation, with engineering shear strains.
 
-    The order is 11, 22, 12 in 2D and 11, 22, 33, 23, 13, 12 in 3D.
+    The order is 11, 22, 12 in 2D and 11, 22, 33, 23, 13, 12 in 3D. Axisymmetry takes the matrix of 3D,
+    with 1 the radius, 2 the axis and 3 the hoop.
     """
 
     matrix: Sequence[Sequence[float]]
+    plane: str | None = None
 
     def __post_init__(self) -> None:
         size = len(self.matrix)
@@ -100,7 +104,7 @@ class Anisotropic:
         return from_voigt(stress, dim)
 
     def scaled(self, factor: float) -> "Anisotropic":
-        return Anisotropic((factor * np.array(self.matrix)).tolist())
+        return replace(self, matrix=(factor * np.array(self.matrix)).tolist())
 
     def inverse(self, dim: int) -> "Anisotropic":
         return Anisotropic((np.linalg.inv(self.mandel(dim)) / _shear_weights(dim)).tolist())

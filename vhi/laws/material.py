@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from vhi.core.errors import Fault
 from vhi.core.values import Formula
 from vhi.laws.checks import not_negative, positive, require
-from vhi.laws.elasticity import Tensor
+from vhi.laws.elasticity import AXISYMMETRIC, Tensor
 from vhi.laws.flow import FlowLaw
 
 
@@ -33,3 +33,8 @@ class Material:
 
     def __post_init__(self) -> None:
         require(positive("density", self.density), positive("truncation", self.truncation))
+
+    @property
+    def axisymmetric(self) -> bool:
+        """Whether the body is one of revolution."""
+        return self.elasticity.plane == AXISYMMETRIC

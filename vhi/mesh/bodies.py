@@ -8,7 +8,7 @@ import numpy as np
 from vhi.core.errors import Fault, InputError
 from vhi.mesh.groups import Group, folded
 from vhi.mesh.sources import Body
-from vhi.mesh.tables import Labels, Placement, Seam, Tables, faces
+from vhi.mesh.tables import Bulges, Labels, Placement, Seam, Tables, faces
 
 
 def check_names(bodies: Sequence[Body]) -> None:
@@ -61,6 +61,8 @@ def join_bodies(bodies: Sequence[Body], meshes: Sequence[Tables]) -> Tables:
         refinements=max(labels.refinements for labels in own.values()),
         held_back=any(labels.held_back for labels in own.values()),
         pieces=pieces if pieces > len(bodies) else 1,
+        order=meshes[0].labels.order,
+        bulges=_all_bulges(meshes, numbers),
         seam=_seam_within_bodies(own),
         notes=tuple(f"body {name!r}: {text}" for name, labels in own.items() for text in labels.notes),
         warnings=tuple(f"body {name!r}: {text}" for name, labels in own.items() for text in labels.warnings),
@@ -90,6 +92,12 @@ def _node_numbers(meshes: Sequence[Tables]) -> list[np.ndarray]:
     )
     numbers = np.argsort(np.argsort(comes_last, kind="stable"))
     return np.split(numbers, np.cumsum([len(mesh.points) for mesh in meshes])[:-1])
+
+
+def _all_bulges(meshes: Sequence[Tables], numbers: Sequence[np.ndarray]) -> Bulges | None:
+    own = [(mesh.labels.bulges, number) for mesh, number in zip(meshes, numbers, strict=True)]
+    given = [(number[bulges.edges], bulges.offsets) for bulges, number in own if bulges is not None]
+    return Bulges(*map(np.vstack, zip(*given, strict=True))) if given else None
 
 
 def _with_sides_listed(box: Tables) -> Labels:

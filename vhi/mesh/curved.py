@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from vhi.mesh.groups import Group
 from vhi.mesh.readers.gmsh_files import nearest_points
-from vhi.mesh.tables import Tables, signed_sizes
+from vhi.mesh.tables import Labels, Tables, signed_sizes
 
 STRAIGHT = ("Point", "Line", "Plane", "Discrete")
 LEAST_SIZE_KEPT = 0.2  # the share of its size that a cell keeps when its nodes move
@@ -29,6 +30,13 @@ def onto_geometry(tables: Tables, first_new: int) -> Tables:
     if not moved:
         return tables
 
+    shifts = shifts_onto(labels, points, moved)
+    held_back = not _make_room(points, tables.cells, shifts, free)
+    return Tables(points + shifts, tables.cells, replace(labels, held_back=held_back))
+
+
+def shifts_onto(labels: Labels, points: np.ndarray, moved: dict[Group, np.ndarray]) -> np.ndarray:
+    """For each of the (n, dim) points, the shortest way to the patch that lists it in `moved`, or zero."""
     shifts = np.zeros_like(points)
     for body in labels.placements(points.shape[1]):
         patches = [patch for patch in moved if patch.body == body.name]
@@ -36,8 +44,7 @@ def onto_geometry(tables: Tables, first_new: int) -> Tables:
             nearest = nearest_points(body.geo, patches, [body.to_geometry(points[moved[p]]) for p in patches])
             nodes = np.concatenate([moved[patch] for patch in patches])
             shifts[nodes] = body.from_geometry(np.vstack(nearest)) - points[nodes]
-    held_back = not _make_room(points, tables.cells, shifts, free)
-    return Tables(points + shifts, tables.cells, replace(labels, held_back=held_back))
+    return shifts
 
 
 def _make_room(points: np.ndarray, cells: np.ndarray, shifts: np.ndarray, free: np.ndarray) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 import ufl
 
 from vhi.core.parallel import collectively
+from vhi.mesh.bulges import curved_cells
 from vhi.mesh.domain import Domain
 from vhi.mesh.tables import Labels, Tables, edge_lengths, faces
 
@@ -39,9 +40,10 @@ def partitioner(comm: MPI.Comm, cells: int) -> Partitioner | None:
 
 
 def simplex_mesh(comm: MPI.Comm, points: np.ndarray, cells: np.ndarray) -> dolfinx.mesh.Mesh:
-    """A DOLFINx mesh from the points and cells that the ranks give."""
+    """A DOLFINx mesh from the points and cells that the ranks give. Curved cells list their edges' nodes."""
     dim = points.shape[1]
-    element = basix.ufl.element("Lagrange", "triangle" if dim == 2 else "tetrahedron", 1, shape=(dim,))
+    degree = 1 if cells.shape[1] == dim + 1 else 2
+    element = basix.ufl.element("Lagrange", "triangle" if dim == 2 else "tetrahedron", degree, shape=(dim,))
     divide = partitioner(comm, comm.allreduce(len(cells)))
     cells = np.ascontiguousarray(cells, np.int64)
     return dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, divide)
@@ -66,7 +68,14 @@ def whole_mesh(domain: Domain) -> Callable[[], Tables]:
 def distribute(comm: MPI.Comm, make: Callable[[], Tables]) -> Domain:
     """Make a mesh on rank 0 and spread it evenly over the ranks."""
     with collectively(comm):
-        tables = make() if comm.rank == 0 else None
-    dim, labels = comm.bcast(tables and (tables.points.shape[1], measured_labels(tables)))
-    tables = tables or Tables(np.empty((0, dim)), np.empty((0, dim + 1), np.int64), labels)
-    return Domain(simplex_mesh(comm, tables.points, np.sort(tables.cells, axis=1)), labels)
+        whole = _as_elements(make()) if comm.rank == 0 else None
+    dim, width, labels = comm.bcast(whole and (whole[0].shape[1], whole[1].shape[1], whole[2]))
+    points, cells, _ = whole or (np.empty((0, dim)), np.empty((0, width), np.int64), labels)
+    return Domain(simplex_mesh(comm, points, cells), labels)
+
+
+def _as_elements(tables: Tables) -> tuple[np.ndarray, np.ndarray, Labels]:
+    """The points, the cells and the labels. At order 2, the cells are curved if any side is."""
+    curved = curved_cells(tables) if tables.labels.order == 2 else None
+    points, cells, flattened = curved or (tables.points, np.sort(tables.cells, axis=1), 0)
+    return points, cells, replace(measured_labels(tables), flattened=flattened)

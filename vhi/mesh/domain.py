@@ -11,11 +11,14 @@ from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import collectively, total
 from vhi.mesh.groups import Group, find_groups
 from vhi.mesh.selector import Selector
-from vhi.mesh.tables import Labels, find_rows
+from vhi.mesh.tables import Labels, faces, find_rows
 
 
 class Domain:
-    """Linear simplices that fill their space. A node is a dof of `scalars`. Every call is collective.
+    """Simplices that fill their space. Every call is collective.
+
+    Here a node is a vertex, and a dof of `scalars`, whatever the `order` of the elements. Only `mesh` knows
+    how cells are curved.
 
     `numbering` gives the canonical numbers of the local geometry points and cells, where these are not
     the numbers that the mesh was created from.
@@ -30,6 +33,8 @@ class Domain:
         self.is_box = labels.is_box
         self.comm: MPI.Comm = mesh.comm
         self.dim: int = mesh.topology.dim
+        self.order = labels.order
+        self.is_curved: bool = mesh.geometry.cmaps[0].degree > 1
         self.scalars = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
 
         nodes = self.scalars.dofmap.index_map
@@ -43,7 +48,7 @@ class Domain:
 
         self.cell_nodes: np.ndarray = self.scalars.dofmap.list
         point_of_node = np.empty(nodes.size_local + nodes.num_ghosts, np.int32)
-        point_of_node[self.cell_nodes] = mesh.geometry.dofmaps[0]
+        point_of_node[self.cell_nodes] = mesh.geometry.dofmaps[0][:, : self.dim + 1]
         self._node_of_point = np.empty(len(mesh.geometry.x), np.int32)
         self._node_of_point[point_of_node] = np.arange(len(point_of_node))
         self.points: np.ndarray = mesh.geometry.x[point_of_node]
@@ -111,7 +116,7 @@ class Domain:
         """The nodes of local facets, of shape (n, dim)."""
         self.mesh.topology.create_connectivity(self.dim - 1, self.dim)
         points = dolfinx.mesh.entities_to_geometry(self.mesh, self.dim - 1, np.asarray(facets, np.int32))
-        return self._node_of_point[points].reshape(-1, self.dim)
+        return self._node_of_point[points[:, : self.dim]].reshape(-1, self.dim)
 
     def nodes(self, part: Selector) -> np.ndarray:
         """The local nodes of a part, with ghosts. Its groups may have any dimension."""
@@ -125,7 +130,25 @@ class Domain:
                 chosen |= np.isin(self.node_ids, group.members)
         if part.where:
             chosen[chosen] = self._passes(part, self.points[chosen])
-        return self._some(chosen, part, "node lies there")
+        return self._some(chosen, part, "node lies there" if self.order == 1 else "vertex lies there")
+
+    def selects_edges(self, part: Selector, edges: np.ndarray, middles: np.ndarray) -> np.ndarray:
+        """Whether a part has the (n, 3) middle of each of the (n, 2) edges.
+
+        For a group of cells, only the local cells count.
+        """
+        chosen = np.full(len(edges), not part.on)
+        for group in self._groups(part, None):
+            if group.plane:
+                chosen |= self._on_plane(*group.plane)[edges].all(axis=1)
+            elif group.dim == self.dim:
+                cells = self.cell_nodes[np.isin(self.cell_ids, group.members)]
+                chosen |= find_rows(edges, faces(cells, 1).reshape(-1, 2)) >= 0
+            elif group.dim:
+                chosen |= find_rows(self.node_ids[edges], faces(group.members, 1).reshape(-1, 2)) >= 0
+        if part.where:
+            chosen[chosen] = self._passes(part, middles[chosen])
+        return chosen
 
     def cells(self, part: Selector) -> np.ndarray:
         """The local cells of a part, with ghosts. `where` is tested at the centroid."""

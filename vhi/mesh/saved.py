@@ -15,7 +15,7 @@ from vhi.mesh.domain import Domain
 from vhi.mesh.formats import is_geometry
 from vhi.mesh.groups import Group
 from vhi.mesh.sources import Bodies, MeshFile, MeshSource
-from vhi.mesh.tables import HELD_BACK, Labels, Placement, Tables
+from vhi.mesh.tables import HELD_BACK, Bulges, Labels, Placement, Tables
 
 FORMAT_VERSION = 2  # version 1 has no bodies and no cuts, and keeps `held_back` as a note
 NUMBERED, NAMED_ONLY = -1, -2  # stored in place of the axis, for groups that are no side of a box
@@ -28,7 +28,7 @@ type Arrays = Mapping[str, np.ndarray]
 def mesh_arrays(domain: Domain) -> dict[str, np.ndarray] | None:
     """On rank 0, all that `restore_domain` needs, as arrays of numbers or text."""
     whole = domain.gather_mesh()
-    labels = domain.labels
+    labels, bulges = domain.labels, domain.labels.bulges
     if whole is None:
         return None
     return {
@@ -45,6 +45,7 @@ def mesh_arrays(domain: Domain) -> dict[str, np.ndarray] | None:
         "height": np.array(labels.height),
         "refinements": np.array(labels.refinements),
         "halved": labels.halved,
+        **({"bulge_edges": bulges.edges, "bulge_offsets": bulges.offsets} if bulges else {}),
         **_packed("group", labels.groups),
         **_packed("patch", labels.patches),
         **_packed("side", labels.cut_sides),
@@ -114,6 +115,8 @@ def _tables(arrays: Arrays, source: MeshSource) -> Tables:
         patches=_unpacked("patch", arrays, dim),
         height=float(arrays["height"]),
         halved=arrays["halved"],
+        order=source.order,
+        bulges=Bulges(arrays["bulge_edges"], arrays["bulge_offsets"]) if "bulge_edges" in arrays else None,
     )
     if labels.patches and isinstance(source, MeshFile):
         labels = replace(labels, geo=source.path.absolute())

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from vhi.core.errors import Fault, InputError
+from vhi.mesh.bulges import of_open_mesh
 from vhi.mesh.groups import Group, find_groups
 from vhi.mesh.sheets import on_side_normals
 from vhi.mesh.subdivide import bisect
@@ -37,6 +38,8 @@ def cut_open(tables: Tables, names: Sequence[str | int]) -> Tables:
         notes.append(f"{KEY} halved edges that run from front to front ({added}), so that the crack can open")
 
     labels = tables.labels.with_parts(_copied(tables.labels.parts, cells, original))
+    if labels.bulges is not None:
+        labels = replace(labels, bulges=of_open_mesh(labels.bulges, cells, original))
     halved = labels.halved
     if labels.keeps_halved:
         copied = original[len(tables.points) :]

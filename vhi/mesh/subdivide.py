@@ -7,6 +7,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
+from vhi.mesh.bulges import of_finer_mesh
 from vhi.mesh.curved import onto_geometry
 from vhi.mesh.distribute import simplex_mesh
 from vhi.mesh.groups import Group
@@ -42,6 +43,9 @@ def _finer(tables: Tables, cells: np.ndarray, parents: np.ndarray, split_edges: 
     ends = np.vstack([np.column_stack([old, old]), split_edges])
     labels = tables.labels.with_parts(_inherited(tables.labels.parts, cells, parents, ends))
     labels = replace(labels, refinements=labels.refinements + 1)
+    if labels.bulges is not None:
+        points[len(old) :] += labels.bulges.of(split_edges)
+        labels = replace(labels, bulges=of_finer_mesh(labels.bulges, cells, ends))
     if labels.keeps_halved:
         labels = replace(labels, halved=np.vstack([labels.halved, split_edges]))
     return onto_geometry(Tables(points, cells, labels), first_new=len(old))

@@ -10,6 +10,19 @@ import numpy as np
 from vhi.mesh.groups import Group
 
 HELD_BACK = "some new nodes stop short of a curved side, where cells would invert. Start from a smaller h"
+REDUCED = "second-order (or higher) cells were reduced to their corners"
+
+
+@dataclass(frozen=True)
+class Bulges:
+    """The curved edges of a mesh."""
+
+    edges: np.ndarray  # (n, 2) their nodes
+    offsets: np.ndarray  # (n, dim) from the middle of the straight edge to that of the curved one
+
+    def of(self, edges: np.ndarray) -> np.ndarray:
+        """The offsets of any (m, 2) edges: zero for those that are straight."""
+        return np.pad(self.offsets, [(0, 1), (0, 0)])[find_rows(edges, self.edges)]
 
 
 @dataclass(frozen=True)
@@ -59,6 +72,9 @@ class Labels:
     bodies: tuple[Placement, ...] = ()  # of several named bodies, which have no common `geo` or `height`
     cut_sides: tuple[Group, ...] = ()  # of a mesh that was cut open: the `on` sides, and the others
     pieces: int = 1  # the unconnected pieces, if a file had more than one
+    order: int = 1  # of the elements
+    bulges: Bulges | None = None  # as a file of second order gave them; a geometry is asked anew each time
+    flattened: int = 0  # the curved edges that stop short of their side
     # A saved mesh has neither of these: its run has kept the warnings.
     seam: Seam | None = None
     warnings: tuple[str, ...] = ()
@@ -109,6 +125,10 @@ class Labels:
             notes.append(self.pieces_note())
         if self.held_back:
             notes.append(HELD_BACK)
+        if self.flattened:
+            notes.append(
+                f"curved edges ({self.flattened}) were flattened, where cells would invert. Use a finer mesh"
+            )
         return notes
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from vhi.core.errors import InputError
 from vhi.core.parallel import collectively
+from vhi.mesh.bulges import at_order
 from vhi.mesh.distribute import distribute, measured_labels
 from vhi.mesh.domain import Domain, gather_rows, scatter_rows
 from vhi.mesh.readers.pieces import join_pieces
@@ -46,7 +47,7 @@ def user_domain(source: UserMesh, comm: MPI.Comm) -> Domain:
                     names = [name for name, number in source.names.items() if number == value] or [""]
                     labels = [(value, name) for name in names]
                     pieces.append(_piece(mesh, tags.dim, node_ids[nodes[values == value]], labels))
-            tables = _joined(points[order], pieces)
+            tables = at_order(_joined(points[order], pieces), source.order)
 
     simplices = mesh.geometry.dofmaps[0].shape[1] == dim + 1
     if simplices and mesh.geometry.dim == dim and mesh.geometry.x.dtype == np.float64:
@@ -106,5 +107,6 @@ def _joined(points: np.ndarray, pieces: list[Piece]) -> Tables:
 
 def _as_copy(tables: Tables | None) -> Tables:
     assert tables is not None
-    note = "the mesh was copied into plain linear simplices, so UFL expressions on the original do not apply"
+    kind = "plain linear simplices" if tables.labels.order == 1 else "new simplices"
+    note = f"the mesh was copied into {kind}, so UFL expressions on the original do not apply"
     return replace(tables, labels=replace(tables.labels, notes=(*tables.labels.notes, note)))

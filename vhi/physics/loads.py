@@ -10,6 +10,7 @@ from vhi.core.values import Expr, Formula, Values, as_ufl
 from vhi.fem.boundaries import Boundaries
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.forms import polynomial_degree
+from vhi.fem.integration import FINEST_DEGREE, BodyMeasure
 from vhi.fem.sampling import require_finite
 from vhi.problem.problem import Boundary, Problem
 
@@ -20,6 +21,8 @@ def weighted(measure: ufl.Measure, data: Expr, test: Expr) -> ufl.Form:
     """(data, test), exact for constant data and of a high degree otherwise."""
     if isinstance(data, ufl.constantvalue.Zero):
         return ufl.Form([])
+    if isinstance(measure, BodyMeasure):
+        return ufl.inner(data, test) * measure(degree=FINEST_DEGREE)
     varies = polynomial_degree(data) > 0
     return ufl.inner(data, test) * measure(degree=DATA_DEGREE if varies else 1)
 

@@ -45,7 +45,9 @@ class L2Projection:
 
 
 def quadrature_means(discretisation: Discretisation, data: Expr) -> np.ndarray:
-    """A quadrature array, with the mean of the data over each point's cell."""
+    """A quadrature array, with the mean of the data over each point's cell, or at order 2 their value."""
+    if discretisation.degree > 1:
+        return discretisation.quadrature_values(data)()
     mesh, means = discretisation.mesh, discretisation.quadrature_field(data.ufl_shape)
     form = weighted(ufl.dx(mesh), data, ufl.TestFunction(means.function_space) / ufl.CellVolume(mesh))
     if not form.empty():

@@ -67,7 +67,7 @@ def warnings(stepper: Stepper, uniqueness: float, step_ratio: float, stable: flo
     if (poisson := locking_ratio(stepper)) > 0.45 + 1e-12:
         yield (
             f"linear elements lock at Poisson's ratio {poisson:.4g}: the body may come out too stiff, and the"
-            ' pressure wrong. In 2D, diagonal = "crossed" avoids it'
+            ' pressure wrong. Set mesh.order = 2, or in plane strain diagonal = "crossed"'
         )
 
 

@@ -6,11 +6,14 @@ from vhi.contact.other_sides import OtherSides
 from vhi.contact.points import stacked_on_root
 from vhi.fem.arrays import rows
 from vhi.fem.variables import Location
-from vhi.laws.elasticity import VOIGT
+from vhi.running.frames import as_stored, as_tensors, mean_at_nodes, principal_stresses, von_mises
 from vhi.running.march import March
 from vhi.running.uncovered import uncovered_rows
 
 type Arrays = dict[str, np.ndarray]
+
+# The fields that only some cases have. A model's variable keeps clear of their names in every case.
+BUILT_IN = ("damage", "temperature", "contact_traction", "nodal_stress", "nodal_von_mises", "indicator")
 
 
 def gather_fields(march: March) -> tuple[Arrays, Arrays]:
@@ -22,7 +25,7 @@ def gather_fields(march: March) -> tuple[Arrays, Arrays]:
         variables = discrete.state.variables.at(location)
         return {name: values for name, values in solution.at(location).items() if variables[name].reported}
 
-    nodal = reported(Location.NODES)
+    nodal = {name: discretisation.nodal_values(field) for name, field in reported(Location.NODES).items()}
     if discrete.foundation.laws:
         points = discrete.foundation.points
         forces = points.forces(solution.contact.traction)
@@ -33,15 +36,18 @@ def gather_fields(march: March) -> tuple[Arrays, Arrays]:
             other_sides.set(np.einsum("nij,ni->nj", points.frame, solution.contact.traction))
             for field in other_sides.tractions.values():
                 nodal["contact_traction"] -= rows(field)
-    stress = np.zeros((domain.owned_cells, 3, 3))
-    components = discretisation.cell_means(march.level.stress)[: domain.owned_cells].T
-    for (i, j), values in zip([*VOIGT[domain.dim], (2, 2)], components, strict=False):
-        stress[:, i, j] = stress[:, j, i] = values
-    squares = np.einsum("nij,nij->n", stress, stress) - np.einsum("nii->n", stress) ** 2 / 3
-    cellwise = {"stress": stress, "von_mises": np.sqrt(1.5 * squares.clip(0))}
-    cellwise |= {
-        name: discretisation.cell_means(values) for name, values in reported(Location.QUADRATURE).items()
-    }
+    if discretisation.degree > 1:
+        at_nodes = as_tensors(mean_at_nodes(discretisation, march.level.stress), domain.dim)
+        nodal |= {"nodal_stress": at_nodes, "nodal_von_mises": von_mises(at_nodes)}
+    stress = as_tensors(discretisation.cell_means(march.level.stress)[: domain.owned_cells], domain.dim)
+    cellwise = {"stress": stress, "von_mises": von_mises(stress)}
+    cellwise["strain"] = discretisation.cell_strains(solution.nodal("displacement"))
+    for number, values in enumerate(principal_stresses(stress, domain.dim), start=1):
+        cellwise[f"principal_stress_{number}"] = values
+    taken = {*nodal, *cellwise, *BUILT_IN}
+    for name, values in reported(Location.QUADRATURE).items():
+        label = (f"internal_{name}" if name in taken else name).replace("/", "_")
+        cellwise |= as_stored(label, discretisation.cell_means(values), domain.dim)
     if march.estimator:
         cellwise["indicator"] = np.sqrt(march.estimator.latest.clip(0))
     return (

@@ -45,13 +45,13 @@ class Resultants:
             nodes, axes = np.divmod(dofs, discretisation.dim)
             self._held[index] = (
                 dofs,
-                _with_moments(discretisation.points[nodes], np.eye(discretisation.dim)[axes]),
+                _with_moments(discretisation.control_points[nodes], np.eye(discretisation.dim)[axes]),
             )
         self._touching: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         for part in discrete.foundation.laws:
             at = np.flatnonzero(points.part == part)
             positions = np.repeat(
-                discretisation.points[points.nodes[points.place[at]]], discretisation.dim, axis=0
+                discretisation.control_points[points.nodes[points.place[at]]], discretisation.dim, axis=0
             )
             forces = -(points.area[at, None, None] * points.frame[at]).reshape(-1, discretisation.dim)
             self._touching[part] = at, _with_moments(positions, forces)
@@ -138,7 +138,9 @@ def _unit_loads(discretisation: Discretisation, facets: np.ndarray) -> np.ndarra
     """The resultants of a unit traction along each axis, and then of a unit pressure."""
     normals = discretisation.facet_weights(facets).reshape(-1, discretisation.dim)
     sizes = np.linalg.norm(normals, axis=1, keepdims=True)
-    positions = discretisation.points[discretisation.facet_nodes(facets).ravel()]
+    if discretisation.domain.is_curved:
+        sizes = discretisation.facet_shapes(facets).areas().reshape(-1, 1)
+    positions = discretisation.control_points[discretisation.facet_nodes(facets).ravel()]
     forces = [*(sizes * axis for axis in np.eye(discretisation.dim)), -normals]
     return np.array([_with_moments(positions, force).sum(axis=0) for force in forces])
 
@@ -149,7 +151,7 @@ def _assembled(form: ufl.Form, nodes: np.ndarray, state: State, data: Values) ->
     compiled = None if form.empty() else compile_form(form, discretisation.mesh)
     forces, positions = (
         np.zeros((len(discretisation.points), discretisation.dim)),
-        discretisation.points[nodes],
+        discretisation.control_points[nodes],
     )
 
     def assemble() -> np.ndarray:

@@ -15,7 +15,9 @@ def floating_modes(discrete: DiscreteProblem, pieces: np.ndarray) -> np.ndarray:
     """(modes, owned nodes, dim): those that no displacement condition or tie prevents, as unknowns."""
     discretisation, interfaces = discrete.discretisation, discrete.foundation.interfaces
     free = discrete.boundaries.displacement.free
-    modes = free_modes(discretisation.vectors, pieces[: discretisation.owned_nodes], free)
+    modes = free_modes(
+        discretisation.vectors, pieces[: discretisation.owned_nodes], free, discretisation.axisymmetric
+    )
     if not interfaces.pairs or not len(modes):
         return modes
     modes = np.array([interfaces.basis.unknowns(mode) for mode in modes])
@@ -51,7 +53,9 @@ def require_held(floating: Floating, contact: Contact, discrete: DiscreteProblem
         if ways := int((sizes > 1e-3).sum()):  # less is the error of the normals again
             what = "the body"
             if count > 1:
-                described = describe_piece(discrete.domain, pieces, piece)
+                described = describe_piece(
+                    discrete.domain, pieces[discrete.discretisation.vertex_nodes], piece
+                )
                 what = f"the mesh has {count} unconnected pieces, and the piece with {described}"
             faults.append(
                 f"boundary: {what} is free to move rigidly in {'1 way' if ways == 1 else f'{ways} ways'}"
@@ -68,7 +72,7 @@ def _jumps(discrete: DiscreteProblem, modes: np.ndarray, pieces: np.ndarray, cou
     jumps = np.array([interfaces.jump(mode) for mode in modes])
     if not interfaces.pairs:
         return jumps
-    x = discrete.discretisation.points[: len(pieces), : modes.shape[2]]
+    x = discrete.discretisation.control_points[: len(pieces), : modes.shape[2]]
     apart = interfaces.jump(x) * interfaces.paired[:, None]
     for piece in range(count):
         inside, at = pieces == piece, pieces[node] == piece

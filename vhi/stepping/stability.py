@@ -48,7 +48,7 @@ def uniqueness_bound(stepper: Stepper, k: float) -> float:
 
 def stable_step(stepper: Stepper, contact: Contact, enough: float = np.inf) -> float:
     """The largest step at which the explicit terms are stable, or `enough` if that is stable."""
-    problem, dim = stepper.discrete.problem, stepper.discrete.domain.dim
+    problem, dim = stepper.discrete.problem, stepper.discrete.discretisation.tensor_dim
     rates = [
         m.flow.relaxation_rate(m.elasticity.mandel(dim)) for m in stepper.discrete.regions.materials if m.flow
     ]
@@ -67,10 +67,11 @@ def stable_step(stepper: Stepper, contact: Contact, enough: float = np.inf) -> f
 
 
 def locking_ratio(stepper: Stepper) -> float:
-    """The largest Poisson's ratio that could lock the elements; 0 in plane stress or on a crossed mesh."""
-    source = stepper.discrete.problem.mesh
+    """The largest Poisson's ratio that could lock; 0 at order 2, in plane stress or on a crossed mesh."""
+    source, discretisation = stepper.discrete.problem.mesh, stepper.discrete.discretisation
     meshes = [body.mesh for body in source.bodies] if isinstance(source, Bodies) else [source]
-    if all(getattr(mesh, "diagonal", None) == "crossed" for mesh in meshes):
+    is_crossed = all(getattr(mesh, "diagonal", None) == "crossed" for mesh in meshes)
+    if discretisation.degree > 1 or (is_crossed and not discretisation.axisymmetric):
         return 0.0
     tensors = [t for m in stepper.discrete.regions.materials for t in (m.elasticity, m.viscosity)]
     return max(
@@ -147,7 +148,7 @@ def _stiffness(step: Step, tensor: Callable[[Expr], Expr], u: fem.Function) -> E
 
 def _viscous_times(stepper: Stepper) -> np.ndarray:
     """The eigenvalues of the viscosity against the elasticity, in every material."""
-    dim = stepper.discrete.domain.dim
+    dim = stepper.discrete.discretisation.tensor_dim
     pairs = [
         (m.elasticity.mandel(dim), m.viscosity.mandel(dim))
         for m in stepper.discrete.regions.materials

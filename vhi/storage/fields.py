@@ -16,7 +16,7 @@ import numpy as np
 
 from vhi.core.errors import InputError, OutputError
 from vhi.storage.files import PARTIAL, atomic, damaged, remove, reporting, sync
-from vhi.storage.xdmf import DATA, FORMAT, INDEX, Entry, Layout, read_index, shared, write_index
+from vhi.storage.xdmf import CELLS, DATA, INDEX, Entry, Layout, read_index, shared, write_index
 
 if TYPE_CHECKING:
     import h5py
@@ -25,6 +25,8 @@ type Arrays = dict[str, np.ndarray]
 type GatherMesh = Callable[[], tuple[np.ndarray, np.ndarray]]  # gives the points and the cells
 
 FRAMES = "fields.frames"
+CONTACT_TABLE = "contact.csv"  # the dataset of a frame that holds its contact table, as records
+DATA_FORMAT = 1  # of the HDF5 files, which hold plain arrays; the index tells what they mean
 _LARGEST_MERGE = 4 * 2**30  # bytes; beyond it the copy would keep a whole job waiting
 
 
@@ -42,7 +44,7 @@ class Frame:
     @property
     def dim(self) -> int:
         """2 or 3."""
-        return self.cells.shape[1] - 1
+        return CELLS[self.cells.shape[1]][0]
 
     @property
     def arrays(self) -> Arrays:
@@ -98,7 +100,7 @@ def _write(path: Path, datasets: Iterator[tuple[str, np.ndarray]], *, durable: b
             cache = store.id.get_mdc_config()  # left alone, it grows with the number of frames
             cache.min_size = cache.initial_size = cache.max_size = 2**17
             store.id.set_mdc_config(cache)
-            store.attrs["format"] = FORMAT
+            store.attrs["format"] = DATA_FORMAT
             for name, values in datasets:
                 store[name] = values
                 target.raise_deferred()
@@ -177,9 +179,17 @@ class FieldWriter:
     def _store_mesh(self, points: np.ndarray, cells: np.ndarray) -> Layout:
         datasets = {"mesh/points": _padded(points), "mesh/cells": np.asarray(cells, dtype=np.int64)}
         _write(self._folder / DATA, iter(datasets.items()), durable=True)
-        return Layout(len(points), len(cells), cells.shape[1] - 1, ())
+        return Layout(len(points), len(cells), cells.shape[1], ())
 
-    def add(self, step: int, time: float, mesh: GatherMesh, nodal: Arrays, cellwise: Arrays) -> None:
+    def add(
+        self,
+        step: int,
+        time: float,
+        mesh: GatherMesh,
+        nodal: Arrays,
+        cellwise: Arrays,
+        contact: Arrays | None = None,
+    ) -> None:
         """Write a frame. It replaces the last one if that has the same step."""
         sizes = self._entries[-1].layout if self._entries else self._store_mesh(*mesh())
         arrays = {name: _padded(values) for name, values in (nodal | cellwise).items()}
@@ -187,6 +197,11 @@ class FieldWriter:
         entry = Entry(step, float(time), f"{FRAMES}/step-{step:06}.h5", shared(sizes._replace(fields=fields)))
         with reporting("create", self._folder / FRAMES):
             (self._folder / FRAMES).mkdir(exist_ok=True)
+        if contact:
+            columns = [
+                column.astype("S") if column.dtype.kind == "U" else column for column in contact.values()
+            ]
+            arrays[CONTACT_TABLE] = np.rec.fromarrays(columns, names=list(contact))
         _write(self._folder / entry.file, ((f"{entry.group}/{name}", a) for name, a in arrays.items()))
         self._unsynced.add(self._folder / entry.file)
         again = bool(self._entries) and self._entries[-1].step == step

@@ -1,6 +1,6 @@
 """fields.xdmf: the list of frames, for ParaView and for vhi alike. A frame exists once it is listed here."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from html import escape
@@ -10,10 +10,15 @@ from xml.etree import ElementTree
 
 from vhi.storage.files import atomic, check_format, damaged, reporting
 
-FORMAT = 1
+FORMAT = 2  # version 1 has linear cells alone, and is still written for them
 INDEX = "fields.xdmf"
 DATA = "fields.h5"
 _KINDS = {1: "Scalar", 3: "Vector", 9: "Tensor"}
+# The dimension and the order of a cell, by its number of nodes.
+CELLS = {3: (2, 1), 4: (3, 1), 6: (2, 2), 10: (3, 2)}
+_TOPOLOGIES = {3: "Triangle", 4: "Tetrahedron", 6: "Triangle_6", 10: "Tetrahedron_10"}
+# The corners of the edges whose nodes follow a quadratic cell's vertices.
+VTK_EDGES = {2: [(0, 1), (1, 2), (0, 2)], 3: [(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)]}
 
 
 class Layout(NamedTuple):
@@ -21,8 +26,18 @@ class Layout(NamedTuple):
 
     points: int
     cells: int
-    dim: int
+    cell_nodes: int
     fields: tuple[tuple[str, str, int], ...]
+
+    @property
+    def dim(self) -> int:
+        """2 or 3."""
+        return CELLS[self.cell_nodes][0]
+
+    @property
+    def format(self) -> int:
+        """The oldest version that holds such cells."""
+        return 1 if self.cell_nodes == self.dim + 1 else FORMAT
 
 
 @dataclass(slots=True)
@@ -52,11 +67,11 @@ def _item(rows: int, columns: int, place: str, kind: str = "Float") -> str:
 
 
 def _grid(entry: Entry) -> Iterator[str]:
-    points, cells, dim, fields = entry.layout
+    points, cells, cell_nodes, fields = entry.layout
     yield f'<Grid Name="step {entry.step}" GridType="Uniform">'
     yield f'  <Time Value="{entry.time!r}"/>'
-    shape = "Triangle" if dim == 2 else "Tetrahedron"
-    corners = _item(cells, dim + 1, f"{DATA}:/mesh/cells", "Int")
+    shape = _TOPOLOGIES[cell_nodes]
+    corners = _item(cells, cell_nodes, f"{DATA}:/mesh/cells", "Int")
     yield f'  <Topology TopologyType="{shape}" NumberOfElements="{cells}">{corners}</Topology>'
     yield f'  <Geometry GeometryType="XYZ">{_item(points, 3, f"{DATA}:/mesh/points")}</Geometry>'
     for name, centre, width in fields:
@@ -67,13 +82,13 @@ def _grid(entry: Entry) -> Iterator[str]:
     yield "</Grid>\n"
 
 
-def write_index(folder: Path, entries: Iterable[Entry], *, durable: bool = False) -> None:
+def write_index(folder: Path, entries: Sequence[Entry], *, durable: bool = False) -> None:
     """Replace the list of frames."""
     with atomic(folder / INDEX, durable=durable) as file:
         file.write(
             b'<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
             b'<Grid Name="fields" GridType="Collection" CollectionType="Temporal">\n'
-            b'<Information Name="format" Value="%d"/>\n' % FORMAT
+            b'<Information Name="format" Value="%d"/>\n' % (entries[0].layout.format if entries else 1)
         )
         for entry in entries:
             file.write("\n".join(_grid(entry)).encode())
@@ -90,7 +105,7 @@ def _entry(grid: ElementTree.Element) -> Entry:
     )
     file = (attributes[0][0].text or "").partition(":")[0] if attributes else DATA
     step = int(grid.attrib["Name"].removeprefix("step "))
-    return Entry(step, float(time.attrib["Value"]), file, shared(Layout(points, cells, corners - 1, fields)))
+    return Entry(step, float(time.attrib["Value"]), file, shared(Layout(points, cells, corners, fields)))
 
 
 def read_index(folder: Path) -> list[Entry]:

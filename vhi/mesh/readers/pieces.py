@@ -7,11 +7,12 @@ import numpy as np
 
 from vhi.core.errors import InputError
 from vhi.mesh.groups import Group
+from vhi.mesh.readers.middles import file_bulges
 from vhi.mesh.readers.node_sets import node_set_pieces
 from vhi.mesh.readers.shapes import SHAPES, Piece, Tag
 from vhi.mesh.readers.simplices import into_simplices, split_note
 from vhi.mesh.seams import find_seam
-from vhi.mesh.tables import Labels, Tables, set_numbers
+from vhi.mesh.tables import REDUCED, Bulges, Labels, Tables, set_numbers
 from vhi.mesh.validity import checked_boundary
 
 
@@ -29,8 +30,9 @@ def join_pieces(
     of_sets, on_sets = node_set_pieces(node_sets or {}, pieces)
     notes = [*notes, *on_sets, *_check_plane(corners, dim, rounding), *split_note(body)]
     if any(piece.nodes.shape[1] > SHAPES[piece.shape][1] for piece in body):
-        notes.append("second-order (or higher) cells were reduced to their corners")
+        notes.append(REDUCED)
     points = np.ascontiguousarray(points[:, :dim], np.float64)
+    bulges = file_bulges(points, body, rounding)
     points, pieces = into_simplices(points, [piece for piece in (*pieces, *of_sets) if piece.dim <= dim])
     used = _used([piece for piece in pieces if piece.dim == dim])
     node_number = np.full(len(points), -1)
@@ -65,6 +67,7 @@ def join_pieces(
         patches=tuple(patches),
         seam=seam,
         pieces=_count_unconnected(cells),
+        bulges=bulges and Bulges(node_number[bulges.edges], bulges.offsets),
     )
     return Tables(points, cells, labels)
 
@@ -84,7 +87,7 @@ def _dimension(points: np.ndarray, pieces: Sequence[Piece]) -> int:
     for piece in filled:
         if piece.nodes.min() < 0 or piece.nodes.max() >= len(points):
             raise InputError("an element refers to a node that is not there. Export the mesh again.")
-        if not np.isfinite(points[piece.corners]).all():
+        if not np.isfinite(points[piece.nodes]).all():
             raise InputError("a node has a coordinate that is not a number. Export the mesh again.")
     if points.shape[1] < dim:
         raise InputError("its solid cells have only two coordinates. Export the mesh again.")

@@ -46,8 +46,7 @@ class Interior:
         matrix = matrices.symmetric_copy(system.bulk, ~system.free)
         if self._has_soft_modes:
             matrices.add_diagonal(matrix, SHIFT * system.diagonal)
-        dim = system.free.shape[1]
-        rows = matrices.global_rows(matrix, (dim * nodes[:, None] + np.arange(dim)).ravel())
+        rows = matrices.rows_at(matrix, nodes)
         self._contact_rows = matrices.rows_of(matrix, rows)  # K_cc and K_ci
         self._whole_vector, self._contact_vector = self._contact_rows.createVecs()
         self.S = self._schur(matrix, rows)  # on rank 0

@@ -4,28 +4,32 @@ With W the square root of the nodal mobility P, and dx = W y, the system becomes
 
     (c (I - P) + W K W) y = W^-1 rhs:
 
-symmetric, and as well conditioned as K however stiff the laws are. The preconditioner is W B W, where B is
-GAMG or a factor for K with springs in place of the laws.
+symmetric, and as well conditioned as K however stiff the laws are. The preconditioner is W B W, where B is a
+multigrid cycle or a factor for K with springs in place of the laws.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from petsc4py import PETSc
 
 from vhi.contact.points import each_times
 from vhi.core.errors import NotConverged
+from vhi.core.timing import phase
 from vhi.fem.assembled import AssembledForm
 from vhi.solvers.counts import Counts
 from vhi.solvers.linear import matrices
+from vhi.solvers.linear.coarsening import coarsen, set_near_null_space
 from vhi.solvers.linear.full_space import FullSystem
 from vhi.solvers.linear.ksp import LinearSolver
+from vhi.solvers.linear.multigrid import Multigrid
 from vhi.solvers.linear.system import Mobility
 from vhi.solvers.snes import reason_name
 
-# The stiffest spring in B, over c. For GAMG it is weak: that still holds a node nearly as a constraint does,
-# and leaves the interpolation good for any active set.
-_GAMG_SPRING_CAP = 0.3
+# The stiffest spring in B, over c. For a multigrid it is weak: that still holds a node nearly as a constraint
+# does, and a stiffer one would lock the coarse levels. From 1 to 4 the iterations hardly change.
+_MULTIGRID_SPRING_CAP = 2.0
 _FACTOR_SPRING_CAP = 30.0
 _SET_UP_COST = 40  # in iterations: what a stale preconditioner may waste before it is rebuilt
 _LEAST_MOBILITY = 1e-8  # a stiffer direction counts as held: it is solved node by node, and corrected later
@@ -82,9 +86,10 @@ class KrylovSystem(FullSystem):
         """Without `multigrid`, B is a Cholesky factor."""
         super().__init__(bulk, free, nodes, counts, modes, prefix)
         self._multigrid = multigrid
+        self._users_choice = multigrid and "pc_type" in PETSc.Options(prefix or None)
         self._blocks = _Blocks.of(Mobility(np.ones((0, 1, 1))), np.ones(0), 0.0)  # of the present solve
         self._shift = 0.0
-        self._B: LinearSolver | None = None
+        self._B: Multigrid | LinearSolver | None = None
         self._ksp: PETSc.KSP | None = None
         self._wasted = 0.0  # iterations, since B was built
         self._rate: float | None = None  # the fewest iterations per digit since then
@@ -97,7 +102,7 @@ class KrylovSystem(FullSystem):
         if shift > self._shift:  # B would be singular without it
             self._wasted = np.inf
         self._shift = shift
-        cap = _GAMG_SPRING_CAP if self._multigrid else _FACTOR_SPRING_CAP
+        cap = _MULTIGRID_SPRING_CAP if self._multigrid else _FACTOR_SPRING_CAP
         blocks = self._blocks = _Blocks.of(mobility, self.stiffness, cap)
         if self.bulk.version not in self._symmetric_at:
             self._symmetric_at = {self.bulk.version: self.bulk.is_symmetric()}
@@ -147,7 +152,10 @@ class KrylovSystem(FullSystem):
 
     def _iterate(self, rhs: np.ndarray, accuracy: float, symmetric: bool) -> np.ndarray:
         if self._B is None or self._wasted > _SET_UP_COST:
-            self._rebuild()
+            with phase("setup"):
+                self._rebuild()
+        if isinstance(self._B, Multigrid):
+            self._B.set_springs(self._blocks.springs)
         ksp = self._ksp = self._ksp or self._new_ksp()
         ksp.setType("cg" if symmetric else "gmres")
         ksp.setPCSide(PETSc.PC.Side.LEFT if symmetric else PETSc.PC.Side.RIGHT)
@@ -193,18 +201,26 @@ class KrylovSystem(FullSystem):
         self._wasted = 0.0
         self._rate = None
         matrix = matrices.symmetric_copy(self.bulk, ~self.free)
-        matrices.add_blocks(matrix, self.nodes, self._blocks.springs)
         if self._shift:
             matrices.add_diagonal(matrix, self._shift * self.bulk.diagonal)
-        if self._B is not None:  # the orderings, or GAMG's interpolation, still serve
-            self._B.renew(matrix)
+        if self._multigrid and not self._users_choice:
+            if self._B is None:
+                levels = partial(coarsen, bulk=self.bulk, free=self.free, prefix=self.prefix)
+                self._B = Multigrid(
+                    matrix, levels, self.nodes, self._blocks.springs, self.counts, self.prefix
+                )
+            else:
+                self._B.renew(matrix)
             return
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._B = LinearSolver(matrix, self.counts, self.prefix)
-        if self._multigrid:
-            self._B.multigrid(self.bulk.near_null_space() * self.free)
+        matrices.add_blocks(matrix, self.nodes, self._blocks.springs)  # these stay until the next rebuild
+        if self._B is not None:
+            self._B.renew(matrix)
+        elif self._users_choice:
+            set_near_null_space(matrix, self.bulk.near_null_space() * self.free)
+            self._B = LinearSolver(matrix, self.counts, self.prefix).set_up()
         else:
-            self._B.factor("cholesky", many_solves=True)
+            matrix.setOption(PETSc.Mat.Option.SPD, True)
+            self._B = LinearSolver(matrix, self.counts, self.prefix).factor("cholesky", many_solves=True)
 
     def close(self) -> None:
         if self._B:

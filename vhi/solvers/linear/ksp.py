@@ -1,23 +1,17 @@
 """PETSc's linear solvers, set up and checked in one way."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
 import numpy as np
 from petsc4py import PETSc
 
 from vhi.core.errors import NotConverged
-from vhi.core.parallel import total
 from vhi.core.timing import phase
 from vhi.solvers.counts import Counts
+from vhi.solvers.linear import matrices
 from vhi.solvers.linear.mumps import naming_lack_of_memory, use_mumps
 from vhi.solvers.snes import reason_name
-
-_GAMG_OPTIONS = {
-    "pc_gamg_threshold": -1,
-    "pc_gamg_coarse_eq_limit": 500,
-    "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "jacobi",  # a small aggregate has a singular block
-    "mg_fine_pc_type": "pbjacobi",
-    "mg_coarse_sub_pc_factor_zeropivot": 1e-300,
-}
 
 
 class LinearSolver:
@@ -27,7 +21,6 @@ class LinearSolver:
         self.matrix = matrix
         self._counts = counts
         self.solves = 0
-        self._blocked: PETSc.Mat | None = None  # the matrix in blocks: nearly twice as quick to apply
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(prefix or None)
         self.ksp.setOperators(matrix)
@@ -41,7 +34,7 @@ class LinearSolver:
         pc.setType(kind)
         if serial and (many_solves or not PETSc.Sys.hasExternalPackage("mumps")):
             if self.matrix.block_size > 1:
-                self.matrix, plain = _in_blocks(self.matrix), self.matrix
+                self.matrix, plain = matrices.in_blocks(self.matrix), self.matrix
                 self.ksp.setOperators(self.matrix)
                 plain.destroy()
                 pc.setType("lu")
@@ -52,38 +45,11 @@ class LinearSolver:
             use_mumps(pc, ordering=2)  # minimum fill: quick, and the same on every run
         return self.set_up()
 
-    def multigrid(self, modes: np.ndarray) -> "LinearSolver":
-        """GAMG, whose coarse levels represent these modes of little energy."""
-        vectors = [self._rhs.duplicate() for _ in modes]
-        flat = modes.reshape(len(modes), self._rhs.local_size)
-        values, axes = np.linalg.eigh(total(self.matrix.comm.tompi4py(), flat @ flat.T))
-        kept = values > 1e-12 * values[-1]
-        for vector, mode in zip(vectors, (axes[:, kept] / np.sqrt(values[kept])).T @ flat, strict=False):
-            vector.array_w[:] = mode
-        near_null = PETSc.NullSpace().create(vectors=vectors[: kept.sum()], comm=self.matrix.comm)
-        self.matrix.setNearNullSpace(near_null)
-        for petsc_object in (near_null, *vectors):
-            petsc_object.destroy()
-        if self.matrix.block_size > 1:
-            self._blocked = _in_blocks(self.matrix)
-            self.ksp.setOperators(self._blocked, self.matrix)
-        self.ksp.getPC().setType("gamg")
-        options = PETSc.Options(self.ksp.getOptionsPrefix())
-        defaults = {key: value for key, value in _GAMG_OPTIONS.items() if key not in options}
-        for key, value in defaults.items():
-            options[key] = value
-        self.set_up()
-        for key in defaults:
-            del options[key]
-        return self
-
     def renew(self, matrix: PETSc.Mat) -> None:
         """Take the values of a matrix with the same pattern, which is then destroyed."""
-        for kept in filter(None, (self.matrix, self._blocked)):
-            values = matrix if kept.type == matrix.type else _in_blocks(matrix)
-            values.copy(kept, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-            if values is not matrix:
-                values.destroy()
+        values = matrix if self.matrix.type == matrix.type else matrices.in_blocks(matrix)
+        values.copy(self.matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        values.destroy()
         matrix.destroy()
         self.set_up()
 
@@ -110,9 +76,19 @@ class LinearSolver:
         return self._solution.array_r.reshape(rhs.shape).copy()
 
     def close(self) -> None:
-        for petsc_object in filter(None, (self.ksp, self._solution, self._rhs, self.matrix, self._blocked)):
+        for petsc_object in (self.ksp, self._solution, self._rhs, self.matrix):
             petsc_object.destroy()
 
 
-def _in_blocks(matrix: PETSc.Mat) -> PETSc.Mat:
-    return matrix.convert("baij", PETSc.Mat())
+@contextmanager
+def default_options(prefix: str, defaults: Mapping[str, object]) -> Iterator[None]:
+    """Within the block, PETSc's options have these values unless the user has set them."""
+    options = PETSc.Options(prefix or None)
+    unset = [key for key in defaults if key not in options]
+    for key in unset:
+        options[key] = defaults[key]
+    try:
+        yield
+    finally:
+        for key in unset:
+            del options[key]

@@ -1,5 +1,7 @@
 """Changes to a copy of an assembled matrix. Masks and vectors have shape (owned nodes, dim)."""
 
+from mpi4py import MPI
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -56,6 +58,11 @@ def global_rows(matrix: PETSc.Mat, local: np.ndarray) -> np.ndarray:
     return (local + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
 
 
+def rows_at(matrix: PETSc.Mat, nodes: np.ndarray) -> np.ndarray:
+    """The global numbers of all the rows of owned nodes."""
+    return global_rows(matrix, (matrix.block_size * nodes[:, None] + np.arange(matrix.block_size)).ravel())
+
+
 def rows_of(matrix: PETSc.Mat, rows: np.ndarray) -> PETSc.Mat:
     """A new matrix of these global rows, each of which its own rank names."""
     chosen = PETSc.IS().createGeneral(rows, comm=matrix.comm)
@@ -65,3 +72,36 @@ def rows_of(matrix: PETSc.Mat, rows: np.ndarray) -> PETSc.Mat:
     chosen.destroy()
     every.destroy()
     return part
+
+
+def add_sparse(matrix: PETSc.Mat, added: PETSc.Mat) -> None:
+    """Add a matrix with few entries. `axpy` would visit every row."""
+    matrix.setValuesCSR(*added.getValuesCSR(), addv=True)
+    matrix.assemble()
+
+
+def in_blocks(matrix: PETSc.Mat) -> PETSc.Mat:
+    """A copy that is nearly twice as quick to apply, if the matrix has blocks."""
+    return matrix.convert("baij", PETSc.Mat()) if matrix.block_size > 1 else matrix.copy()
+
+
+def nodal_map(
+    comm: MPI.Comm, nodes: np.ndarray, weights: np.ndarray, columns: tuple[int, int], components: int
+) -> PETSc.Mat:
+    """The matrix whose rows take weighted sums over nodes, of each component alike.
+
+    `nodes`, which are global, and `weights` have shape (this rank's rows, terms). `columns` counts this
+    rank's nodes and all nodes; either may be PETSc.DECIDE.
+    """
+    order = np.argsort(nodes, axis=1)
+    nodes, weights = (np.take_along_axis(array, order, axis=1) for array in (nodes, weights))
+    unknowns = (
+        components * nodes[:, None].astype(PETSc.IntType)
+        + np.arange(components, dtype=PETSc.IntType)[:, None]
+    )
+    values = np.broadcast_to(weights[:, None], unknowns.shape)  # (rows, components, terms)
+    counts = values != 0
+    starts = np.r_[0, np.cumsum(counts.sum(axis=2))].astype(PETSc.IntType)
+    widths = tuple(count if count == PETSc.DECIDE else components * count for count in columns)
+    sizes = ((len(starts) - 1, PETSc.DECIDE), widths)
+    return PETSc.Mat().createAIJ(sizes, components, csr=(starts, unknowns[counts], values[counts]), comm=comm)

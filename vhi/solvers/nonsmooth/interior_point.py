@@ -77,7 +77,8 @@ def _iterates(
             return
         p = _by_point(laws, [law.traction() for law in laws])
         blur = np.sqrt(level * length * traction * stiffest) / max(largest(comm, p), least_traction, 1e-300)
-        yield Iterate(x, p, points.local(x) + contact.offset), max(blur, 10 * infeasible)
+        q = points.local(x) + contact.offset
+        yield Iterate(x, p + contact.springs(q) * q, q), max(blur, 10 * infeasible)
 
 
 def _scales(system: System, contact: Contact, x: np.ndarray, gamma: np.ndarray) -> tuple[float, float]:
@@ -128,6 +129,10 @@ def _newton_step(
     points = contact.points
     if total(system.comm, not (np.isfinite(tangent).all() and np.isfinite(offset).all())):
         raise NotConverged("the interior-point iteration has diverged")
+    q = points.local(x) + contact.offset
+    springs = contact.springs(q)  # they act beside the laws
+    p = p + springs * q
+    tangent = tangent + springs[:, :, None] * np.eye(p.shape[1])
     gamma = np.broadcast_to(points.compliance(system.stiffness), p.shape)
     slope = np.linalg.inv(np.eye(p.shape[1]) + gamma[:, :, None] * tangent)
     mismatch = each_times(slope, gamma * offset)

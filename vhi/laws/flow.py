@@ -1,4 +1,4 @@
-"""Viscoplastic flow laws G(s, e, z). They are explicit in time, so they act on arrays of cell values."""
+"""Viscoplastic flow laws G(s, e, z). They act on arrays of values at the quadrature points."""
 
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
@@ -7,12 +7,22 @@ import numpy as np
 
 from vhi.core.errors import InputError
 from vhi.laws.checks import not_negative, positive, require
-from vhi.laws.elasticity import Tensor, mandel_basis
+from vhi.laws.elasticity import Tensor
+from vhi.laws.implicit_flow import FlowStep, ImplicitFlowLaw, Relaxed, VonMises
+from vhi.laws.yield_surface import (
+    Axes,
+    Return,
+    as_tensors,
+    as_vectors,
+    count_components,
+    elasticity_matrix,
+    times,
+)
 
 
 @dataclass(frozen=True)
 class FlowState:
-    """What a flow law sees: n cells of one material at the old time."""
+    """What a flow law sees: n points of one material at the old time."""
 
     stress: np.ndarray  # (n, dim, dim)
     strain: np.ndarray  # (n, dim, dim)
@@ -41,6 +51,11 @@ def stress_rate(law: FlowLaw, state: FlowState) -> np.ndarray:
         ) from error
 
 
+def _each(number: float) -> np.ndarray:
+    """A number that varies in space is an (n,) array; this lets it multiply n tensors."""
+    return np.reshape(number, (-1, 1, 1))
+
+
 @dataclass(frozen=True)
 class LinearFlow:
     """G = stress s + strain e."""
@@ -49,7 +64,7 @@ class LinearFlow:
     strain: float = 0.0
 
     def stress_rate(self, state: FlowState) -> np.ndarray:
-        return self.stress * state.stress + self.strain * state.strain
+        return _each(self.stress) * state.stress + _each(self.strain) * state.strain
 
     def relaxation_rate(self, elasticity: np.ndarray) -> float:
         # The stress relaxes where the strain is held, and the strain creeps where the stress is.
@@ -63,7 +78,8 @@ class DamagedMaxwell:
     rate: float
 
     def stress_rate(self, state: FlowState) -> np.ndarray:
-        return self.rate * (1 - state.damage) * np.clip(state.stress, -state.truncation, state.truncation)
+        bound = _each(state.truncation)
+        return _each(self.rate) * (1 - state.damage) * np.clip(state.stress, -bound, bound)
 
     def relaxation_rate(self, elasticity: np.ndarray) -> float:
         return max(0.0, -self.rate)
@@ -73,59 +89,65 @@ class DamagedMaxwell:
 class Perzyna:
     """G = -B (s - P s) / (2 viscosity), where P projects on the von Mises set in the norm (B t, t)^(1/2).
 
-    In 2D the set is that of plane stress.
+    If it is `implicit`, s is the stress at the new time.
     """
 
     viscosity: float
     yield_stress: float
+    implicit: bool = False
 
     def __post_init__(self) -> None:
         require(positive("viscosity", self.viscosity), not_negative("yield_stress", self.yield_stress))
 
     def stress_rate(self, state: FlowState) -> np.ndarray:
-        dim = state.stress.shape[1]
-        basis, elasticity = mandel_basis(dim).reshape(-1, dim * dim), state.elasticity.mandel(dim)
-        stress = state.stress.reshape(-1, dim * dim) @ basis.T
-        excess = self.excess(stress, elasticity)
-        return (-excess @ elasticity @ basis / (2 * self.viscosity)).reshape(state.stress.shape)
+        size = state.stress.shape[1]
+        m = 3 if size == 2 else 6
+        elasticity = elasticity_matrix(state.elasticity, m)
+        excess = self.excess(as_vectors(state.stress, m), elasticity)
+        return as_tensors(-times(elasticity, excess) / np.reshape(2 * self.viscosity, (-1, 1)), size)
 
     def excess(self, stress: np.ndarray, elasticity: np.ndarray) -> np.ndarray:
         """s - P s, for rows s in Mandel's components."""
-        weights, to_axes = _von_mises_axes(elasticity)
-        axial = stress @ to_axes
-        outside = axial**2 @ weights > self.yield_stress**2
-        kept = np.ones_like(axial)
-        kept[outside] = self._shrink(axial[outside], weights) if self.yield_stress else weights == 0
-        return (axial * (1 - kept)) @ np.linalg.inv(to_axes)
+        return Return(stress, np.linalg.inv(elasticity), self.yield_stress).flow
 
-    def _shrink(self, axial: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        # P s = s / (1 + m weights) along the axes. 1 / |P s| is concave and nearly linear in the
-        # multiplier m, so Newton's method climbs to the root from m = 0.
-        multiplier = np.zeros(len(axial))
-        for _ in range(50):
-            kept = 1 / (1 + multiplier[:, None] * weights)
-            terms = weights * (axial * kept) ** 2
-            size = terms.sum(axis=1)
-            overshoot = np.sqrt(size) / self.yield_stress - 1
-            if np.all(overshoot < 1e-14):
-                break
-            multiplier += overshoot * size / ((terms * kept) @ weights)
-        return kept
+    def relax(self, step: FlowStep) -> Relaxed:
+        # With p = P s, s = p + g B^-1 M p, and s = trial + k G gives trial = p + g (B^-1 + k / 2 eta) M p.
+        identity = np.eye(step.trial.shape[1])
+        fluidity = np.multiply.outer(step.k / (2 * self.viscosity), identity)
+        A = np.linalg.inv(step.elasticity) + fluidity
+        back, share = Return(step.trial, A, self.yield_stress), fluidity @ np.linalg.inv(A)
+        return step.trial - times(share, back.flow), {}, identity - share @ back.slope
 
     def relaxation_rate(self, elasticity: np.ndarray) -> float:
-        weights, to_axes = _von_mises_axes(elasticity)
-        flowing = to_axes[:, weights > 0]  # in 3D the pressure never flows
-        return float(np.linalg.eigvalsh(flowing.T @ flowing)[-1]) / (2 * self.viscosity)
+        axes = Axes.of(np.linalg.inv(elasticity))
+        flowing = axes.V_inverse[axes.weights > 0]
+        return float(np.linalg.eigvalsh(flowing @ flowing.T)[-1]) / (2 * self.viscosity)
 
 
-def _von_mises_axes(elasticity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Coordinates y = s @ to_axes where (B s, s) = |y|^2 and von Mises' stress squared is weights . y^2."""
-    trace = np.trace(mandel_basis(2 if len(elasticity) == 3 else 3), axis1=1, axis2=2)
-    von_mises = 1.5 * np.eye(len(trace)) - 0.5 * np.outer(trace, trace)
-    factor = np.linalg.cholesky(elasticity)
-    inverse = np.linalg.inv(factor)
-    weights, axes = np.linalg.eigh(inverse @ von_mises @ inverse.T)
-    return np.where(weights > 1e-12 * weights[-1], weights, 0.0), factor @ axes
+type AnyFlowLaw = FlowLaw | ImplicitFlowLaw
 
 
-FLOW_LAWS: dict[str, type] = {"perzyna": Perzyna, "linear": LinearFlow, "damaged_maxwell": DamagedMaxwell}
+def is_implicit(law: AnyFlowLaw | None) -> bool:
+    """Whether the law acts at the new time. One that can do both says so by its `implicit`."""
+    return isinstance(law, ImplicitFlowLaw) and bool(getattr(law, "implicit", True))
+
+
+def reads_whole_stress(law: AnyFlowLaw | None) -> bool:
+    """Whether in plane strain it must be given s33 with the other components."""
+    return isinstance(law, Perzyna) or is_implicit(law)
+
+
+def explicit_rate(law: AnyFlowLaw | None, elasticity: Tensor, dim: int) -> float:
+    """The `relaxation_rate` that limits the step; 0 if the law is implicit."""
+    if not isinstance(law, FlowLaw) or is_implicit(law):
+        return 0.0
+    m = count_components(elasticity, dim) if reads_whole_stress(law) else 3 * dim - 3
+    return law.relaxation_rate(elasticity_matrix(elasticity, m))
+
+
+FLOW_LAWS: dict[str, type] = {
+    "perzyna": Perzyna,
+    "von_mises": VonMises,
+    "linear": LinearFlow,
+    "damaged_maxwell": DamagedMaxwell,
+}

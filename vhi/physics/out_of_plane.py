@@ -16,11 +16,10 @@ from ufl.algorithms import extract_coefficients
 from vhi.core.tensors import clip
 from vhi.core.values import Expr
 from vhi.laws.elasticity import Isotropic, Tensor
-from vhi.laws.flow import FlowState, stress_rate
+from vhi.laws.flow import FlowLaw, FlowState, stress_rate
 from vhi.laws.material import Material
 from vhi.physics.flow import Flow
 from vhi.physics.local_terms import InternalVariable, LocalTerm
-from vhi.physics.memory import Memory
 from vhi.physics.step import Declarations, Setting, Step
 from vhi.physics.terms import structure
 
@@ -74,7 +73,7 @@ class OutOfPlane(Step):
     def memory(self, old_value: Expr) -> Expr:
         term = self._terms.memory(self.in_plane(old_value))
         return self._twinned(
-            old_value, term, lambda: Memory(self._state, self._regions, _spread(self.component_33(old_value)))
+            old_value, term, lambda: self._terms.new_memory(_spread(self.component_33(old_value)))
         )
 
     def old(self, name: str, shape: tuple[int, ...] | None = None) -> Expr:
@@ -170,11 +169,11 @@ class OutOfPlane(Step):
     def _twinned(self, written: Hashable, term: LocalTerm, create: Callable[[], LocalTerm]) -> Expr:
         if term.field.ufl_shape == PLANE and term not in self._symbols:
             self._terms.twins[term] = twin = create()
-            self._symbols[term] = self._symbol(term.field, twin.field[0, 0])
+            self._symbols[term] = self._symbol(term.value, twin.value[0, 0])
             if term is self._terms.variables.get("stress"):
                 self._stresses.add(self._symbols[term])
         self._terms.note_use(("across", written), self._terms.twins.get(term))
-        return self._symbols.get(term, term.field)
+        return self._symbols.get(term, term.value)
 
     def _symbol(self, value: Expr, component: Expr) -> Expr:
         symbol = ufl.Coefficient(self._space)
@@ -208,7 +207,7 @@ def _substituted(node: Expr, replacement: Callable[[Expr], Expr | None]) -> Expr
 
 def _flows_by_component(material: Material) -> bool:
     """Whether G11 ignores the other components. The law's scale is not known, so try many decades."""
-    assert material.flow is not None
+    assert isinstance(material.flow, FlowLaw)
     sizes = np.logspace(-9, 12, 22)[:, None, None]
     rates = []
     for tensor in (sizes * np.eye(2), sizes * np.array([[1, 0.6], [0.6, -0.3]])):

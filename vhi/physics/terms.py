@@ -13,10 +13,15 @@ from vhi.core.errors import InputError
 from vhi.core.values import Expr
 from vhi.fem.saved import Saved
 from vhi.fem.state import State
+from vhi.laws.flow import is_implicit, reads_whole_stress
+from vhi.laws.kernels import Fractional
+from vhi.laws.yield_surface import count_components
 from vhi.physics.flow import Flow
+from vhi.physics.interpolated_memory import InterpolatedMemory
 from vhi.physics.local_terms import InternalVariable, LocalTerm
 from vhi.physics.memory import Memory
 from vhi.physics.regions import Regions
+from vhi.physics.relaxation import Relaxation, variable_shapes
 
 _PREFIX = "history/"
 
@@ -27,6 +32,8 @@ class Terms:
     Attributes:
         variables: the model's own, by name.
         twins: in plane strain, the term that holds s33 I for each 2 x 2 term.
+        tensor_dim: the size of a strain or a stress. In 2D it is 3 if a flow law must see s33.
+        relaxation: the implicit flow, if the model asks for it and some material has such a law.
     """
 
     def __init__(self, state: State, regions: Regions) -> None:
@@ -35,22 +42,60 @@ class Terms:
         self.variables: dict[str, InternalVariable] = {}
         self.twins: dict[LocalTerm, LocalTerm] = {}
         self._flows: dict[Hashable, Flow] = {}
-        self._memories: dict[Hashable, Memory] = {}
+        self._memories: dict[Hashable, LocalTerm] = {}
+        self.relaxation: Relaxation | None = None
+        self._trial: Hashable = None  # the formula that it was given
+        self._law_variables: dict[str, LocalTerm] = {}
+        dim, materials = state.discretisation.dim, regions.materials
+        whole = any(reads_whole_stress(m.flow) and count_components(m.elasticity, dim) > 3 for m in materials)
+        self.tensor_dim = 3 if whole else state.discretisation.tensor_dim
+        self._implicit = any(is_implicit(material.flow) for material in materials)
         self._uses: dict[Hashable, LocalTerm | None] = {}
 
     def all(self) -> list[LocalTerm]:
         """In an order in which each term follows those that it reads."""
+        if self._implicit and self.relaxation is None:
+            raise InputError(
+                "material.flow: is implicit, but the model only takes explicit laws, through s.G; let it"
+                " return s.relaxed(trial stress), as the model viscoplastic does, or choose an explicit law"
+            )
         used = [term for term in self._uses.values() if term is not None]
-        return list(dict.fromkeys([*used, *self._flows.values(), *self._memories.values()]))
+        implicit = [self.relaxation] if self.relaxation else []
+        return list(dict.fromkeys([*used, *self._flows.values(), *self._memories.values(), *implicit]))
 
     def variable(self, name: str, shape: tuple[int, ...] | None) -> InternalVariable:
         """The variable of this name; by default a dim x dim tensor."""
         if name not in self.variables:
-            dim = self._state.discretisation.dim
-            self.variables[name] = InternalVariable(
-                self._state, name, (dim, dim) if shape is None else tuple(shape)
-            )
+            self._require_unused(name)
+            shape = (self.tensor_dim,) * 2 if shape is None else tuple(shape)
+            self.variables[name] = InternalVariable(self._state, name, shape)
         return self.variables[name]
+
+    def relaxed(self, trial: Expr) -> Expr:
+        """The stress that the implicit laws make of a trial stress; without any, the trial stress itself."""
+        if not self._implicit:
+            return trial
+        if ufl.shape(trial) != (self.tensor_dim,) * 2:
+            raise InputError(
+                f"model: s.relaxed(...) needs a {self.tensor_dim} x {self.tensor_dim} stress in this case;"
+                ' build it from s.strain, s.B and s.old("stress")'
+            )
+        if self.relaxation is None:
+            variables = {}
+            for name, shape in variable_shapes(self._regions, self.tensor_dim).items():
+                self._require_unused(name)
+                self._law_variables[name] = variables[name] = InternalVariable(self._state, name, shape)
+            self.relaxation = Relaxation(self._state, self._regions, trial, variables)
+            self._trial = structure(trial)
+        elif structure(trial) != self._trial:
+            raise InputError(
+                "model: s.relaxed(...) is given two different stresses, but a point has only one"
+            )
+        return self.relaxation.value
+
+    def _require_unused(self, name: str) -> None:
+        if name in self.variables or name in self._law_variables:
+            raise InputError(f"model: its variable {name!r} is also one of the flow law; rename it")
 
     def flow(self, stress: Expr, strain: Expr, z: Expr) -> Flow:
         """The flow law of these old values."""
@@ -59,12 +104,18 @@ class Terms:
             self._flows[key] = Flow(self._state, self._regions, stress, strain, z)
         return self._flows[key]
 
-    def memory(self, old_value: Expr) -> Memory:
+    def memory(self, old_value: Expr) -> LocalTerm:
         """The memory integral of this old value."""
         if (key := structure(old_value)) not in self._memories:
             self._require_old("memory", old_value)
-            self._memories[key] = Memory(self._state, self._regions, ufl.as_ufl(old_value))
+            self._memories[key] = self.new_memory(ufl.as_ufl(old_value))
         return self._memories[key]
+
+    def new_memory(self, old_value: Expr) -> LocalTerm:
+        """By the papers' rectangle rule where that serves."""
+        fractional = any(isinstance(material.memory, Fractional) for material in self._regions.materials)
+        kind = InterpolatedMemory if fractional or self._state.order == 2 else Memory
+        return kind(self._state, self._regions, old_value)
 
     def note_use(self, written: Hashable, term: LocalTerm | None) -> None:
         """Format 1 numbered its arrays by the first use of each expression, as UFL compares them."""
@@ -97,7 +148,8 @@ class Terms:
 
     def _named(self) -> dict[str, LocalTerm]:
         """Several memory integrals have no names of their own, so their formulas tell them apart."""
-        named: dict[str, LocalTerm] = {f"variable/{name}": term for name, term in self.variables.items()}
+        variables = {**self.variables, **self._law_variables}
+        named: dict[str, LocalTerm] = {f"variable/{name}": term for name, term in variables.items()}
         for memory in self._memories.values():
             name = "memory" if len(self._memories) == 1 else f"memory/{self._digest(memory.source, named)}"
             while name in named:

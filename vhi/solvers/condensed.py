@@ -12,6 +12,7 @@ K, the old factor corrects again and again, until that costs more than a new one
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from mpi4py import MPI
 
@@ -65,7 +66,7 @@ class Condensation:
     def prepare(self, k: float, x: np.ndarray) -> None:
         """Before a step of size k: factor anew if k has changed, or the old factor has cost enough."""
         if k != self._k or self._wasted > _FACTOR_COST:
-            self._factor(x)
+            self.factor(x)
         self._k = k
 
     def solve(
@@ -100,7 +101,7 @@ class Condensation:
             if corrections > 1:
                 self._wasted += 1
             if is_setback:
-                self._factor(iterate.x)
+                self.factor(iterate.x)
             last_error = error
         raise NotConverged('the bulk equations do not settle; solver.method = "newton" may do better')
 
@@ -160,7 +161,8 @@ class Condensation:
             self._system.counts.fallbacks += counts.fallbacks
         return comm.scatter(shares) if comm.size > 1 else shares[0]
 
-    def _factor(self, x: np.ndarray) -> None:
+    def factor(self, x: np.ndarray) -> None:
+        """Make the factor that of the matrix at x."""
         system = self._system
         system.measure(x)
         self._wasted = 0
@@ -198,13 +200,7 @@ class Condensation:
         return on_root(self._comm, lambda: action(self._dense, gathered, np.zeros(self._dense.free.shape)))
 
     def _gathered(self, contact: Contact) -> Contact:
-        return replace(
-            contact,
-            points=self._all_points,
-            offset=stacked_on_root(self._comm, contact.offset),
-            weight=stacked_on_root(self._comm, contact.weight),
-            preload=stacked_on_root(self._comm, contact.preload),
-        )
+        return contact.with_rows(self._all_points, partial(stacked_on_root, self._comm))
 
     def _release(self) -> None:
         if self._interior:

@@ -41,12 +41,15 @@ class Method:
         self._ratio_k = np.nan  # the step size at which step_ratio was estimated
         self._ratio_stiffness = np.zeros(0)  # and the nodal stiffness
 
-    def solve(self, contact: Contact, start: Iterate, size: float) -> Iterate:
-        """Solve one step. `size` is that of the displacement so far, which sets the level of rounding."""
+    def solve(self, contact: Contact, start: Iterate, size: float, accuracy: float = 0.0) -> Iterate:
+        """Solve one step. `size` is that of the displacement so far, which sets the level of rounding.
+
+        An `accuracy` above the case's tolerance takes its place.
+        """
         system = self.system
         system.begin_step()
         self.prepare(contact, start.x)
-        tolerances = self._tolerances(contact, start, size)
+        tolerances = self._tolerances(contact, start, size, max(accuracy, self._tolerance))
         system.measure_loads(start.x, tolerances.resolution / tolerances.tolerance)
         convex = self.step_ratio < 1
         shortcut: Shortcut | None = self._condensation
@@ -60,7 +63,7 @@ class Method:
             self.residual = system.residual(solution.x)
         return solution
 
-    def _tolerances(self, contact: Contact, start: Iterate, size: float) -> Tolerances:
+    def _tolerances(self, contact: Contact, start: Iterate, size: float, tolerance: float) -> Tolerances:
         comm = self.bulk.comm
         overlap = contact.offset[:, 0].clip(0)
         size = max(size, largest(comm, start.x, overlap, contact.offset[:, 1:]))
@@ -69,7 +72,7 @@ class Method:
                 "the forces are no longer finite; an explicit term may be unstable at this step"
             )
         rounding = FORCE_ROUNDING * size * norm(comm, self.bulk.diagonal)
-        return Tolerances(self._tolerance, force, rounding, POSITION_ROUNDING * size)
+        return Tolerances(tolerance, force, rounding, POSITION_ROUNDING * size)
 
     def prepare(self, contact: Contact, x: np.ndarray) -> None:
         """Bring the matrix up to date, and estimate `step_ratio` again if it may have changed."""
@@ -86,6 +89,11 @@ class Method:
                 self.step_ratio = self.convexity(contact, x, 1e-4)
             self._ratio_k = contact.k
             self._ratio_stiffness = self.system.stiffness
+
+    def renew(self, x: np.ndarray) -> None:
+        """Say that the matrix may have changed outright, so that an old factor would not serve."""
+        if self._condensation:
+            self._condensation.factor(x)
 
     def convexity(self, contact: Contact, x: np.ndarray, accuracy: float) -> float:
         """The laws' steepest fall against the present matrix."""

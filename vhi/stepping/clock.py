@@ -15,6 +15,16 @@ def time_levels(time: Time) -> np.ndarray:
     return np.linspace(0, time.end, time.steps + 1) if time.times is None else np.array(time.times, float)
 
 
+def shortest_step(time: Time) -> float:
+    """That a run takes, unless a step fails."""
+    return _floor(time.end, time.tolerance) if time.tolerance else float(np.diff(time_levels(time)).min())
+
+
+def _floor(end: float, tolerance: float) -> float:
+    """A jump of the load changes the state however short the step. One this short adds little error."""
+    return 1e-3 * min(tolerance, 1e-2) * end
+
+
 class Clock:
     """The case's own time levels. A step that fails is cut into halves, up to six times."""
 
@@ -65,7 +75,7 @@ class Clock:
 
 
 class AdaptiveClock(Clock):
-    """Steps whose relative change stays below a tolerance. They halve and double, so that matrices last.
+    """Steps whose error estimate stays below a tolerance. They halve and double, so that matrices last.
 
     It stops at every kink or jump of the data, and at least once between two of them.
     """
@@ -76,11 +86,12 @@ class AdaptiveClock(Clock):
         first = time.end / time.steps
         self._ceiling = min(max(first, time.end / 10) if tolerance < inf else first, 0.9 * stable_step or inf)
         self._k = min(first, self._ceiling)
-        # A jump of the load changes the state however short the step. One this short adds little error.
-        self._floor = 1e-3 * min(tolerance, 1e-2) * time.end
+        self._floor = _floor(time.end, tolerance)
+        self._order = time.order
 
     def accepts(self, t: float, reached: float, change: float) -> bool:
-        k, excess = reached - t, change / self._tolerance
+        # The excess is that of the step's length, to whose power `order` the estimate is proportional.
+        k, excess = reached - t, (change / self._tolerance) ** (1 / self._order)
         if excess > 1 and k > self._floor:
             self._k = k / 2 ** min(ceil(log2(excess)), 4)
             return False

@@ -7,15 +7,17 @@ from ufl.algorithms import extract_coefficients
 from vhi.contact.nodal_laws import Contact
 from vhi.contact.variables import ContactState
 from vhi.core.memory import available_memory
-from vhi.core.parallel import largest, total
+from vhi.core.parallel import largest, norm, total
 from vhi.core.timing import phase
 from vhi.fem.assembled import AssembledForm
-from vhi.fem.variables import read_only
+from vhi.fem.variables import Location, read_only
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.solvers.choice import Workload, build_method, choose
 from vhi.solvers.counts import Counts
 from vhi.solvers.methods import Method
 from vhi.solvers.nonsmooth.active_set import Iterate
+from vhi.solvers.tolerances import FORCE_ROUNDING
+from vhi.stepping.flow_newton import FlowNewton
 from vhi.stepping.rigid_motion import floating_modes, require_held
 from vhi.stepping.solution import Balance
 
@@ -26,6 +28,7 @@ class Mechanics:
     Attributes:
         free_modes: (modes, owned nodes, dim), the rigid motions that no displacement condition or tie
             prevents, in the solvers' basis.
+        flow: the iteration around the method, if some flow law is implicit.
     """
 
     def __init__(self, discrete: DiscreteProblem) -> None:
@@ -37,6 +40,11 @@ class Mechanics:
         self.free_modes = floating_modes(discrete, self._pieces)
         self._method = _choose_method(discrete, self.free_modes, self.counts)
         self.method_name = self._method.name
+        self._last = Iterate(*np.zeros((3, 0, 0)))
+        self.flow = None
+        if term := discrete.form.terms.relaxation:
+            volumes = discrete.discretisation.quadrature_weights
+            self.flow = FlowNewton(term, self._method, volumes, discrete.problem.solver.tolerance)
 
     @property
     def step_ratio(self) -> float:
@@ -56,29 +64,63 @@ class Mechanics:
         require_held(self._method.system.floating, implicit, discrete, self._pieces)
         return implicit
 
-    def solve(self, t: float, k: float, lag: bool = True) -> Balance:
-        """Set the new displacement, velocity and contact variables, or raise NotConverged."""
+    def solve(self, t: float, k: float, lag: bool = True, again: bool = False) -> Balance:
+        """Set the new displacement, velocity and contact variables, or raise NotConverged.
+
+        With `again`, it starts from the last solution, which was that of the same stage.
+        """
         discrete, method = self._discrete, self._method
-        state, owned = discrete.state, discrete.discretisation.owned
         discrete.contact_terms.set_lag(lag)
         laws = discrete.contact_laws(t, k, lag)
-        u_old, old = owned(state.u_old), discrete.foundation.variables.old
+        size = largest(discrete.comm, discrete.discretisation.owned(discrete.state.u_old))
+        start, expected = (self._last, self._last.x) if again else self._start(laws, t, k)
+        with phase("solve"):
+            if self.flow:
+                self._last = self.flow.solve(laws, start, expected, size)
+            else:
+                self._last = method.solve(laws, start, size)
+
+        method.bulk.assign(self._last.x)
+        discrete.state.apply_increment()
+        discrete.foundation.variables.set_new(_contact_state(discrete, laws, self._last, method.residual))
+        return Balance(read_only(method.bulk.total_load), read_only(method.residual.copy()))
+
+    def _start(self, laws: Contact, t: float, k: float) -> tuple[Iterate, np.ndarray]:
+        """A guess that meets the displacement conditions, and the increment if the motion just went on."""
+        discrete, interfaces = self._discrete, self._interfaces
+        state, owned = discrete.state, discrete.discretisation.owned_nodes
+        if state.reached is None:
+            velocity, old = state.velocity.old, discrete.foundation.variables.old
+        else:
+            velocity, old = state.reached[Location.NODES, "velocity"], ContactState.of(state.reached)
+        onward, u_old = k * velocity[:owned], state.displacement.old[:owned]
 
         # A body that only contact holds would move on for ever once it is unloaded.
-        predictor_step = 0.0 if len(method.system.floating.unresisted) else k
-        guess = self._held.impose(predictor_step * owned(state.v_old), t, minus=u_old)
+        guess = onward * (0.0 if len(self._method.system.floating.unresisted) else 1.0)
+        if state.held_at:
+            moves = [share * self._held.impose(0 * guess, at, minus=u_old) for share, at in state.held_at]
+            guess = np.where(self._held.free, guess, np.sum(moves, axis=0))
+        else:
+            self._held.impose(guess, t, minus=u_old)
         start = Iterate(guess, old.traction.copy(), old.argument * laws.time_scales())
-        if (interfaces := self._interfaces).pairs:
+        if interfaces.pairs:
             held = np.where(self._held.free, 0.0, guess)  # a tie's jump is zero
             guess[:] = np.where(interfaces.free, interfaces.basis.unknowns(guess), held)
             start.traction[interfaces.tied] = 0.0
-        with phase("solve"):
-            result = method.solve(laws, start, largest(discrete.comm, u_old))
+        return start, interfaces.basis.unknowns(onward) if self.flow else onward
 
-        method.bulk.assign(result.x)
-        state.apply_increment()
-        discrete.foundation.variables.set_new(_contact_state(discrete, laws, result, method.residual))
-        return Balance(read_only(method.bulk.total_load), read_only(method.residual.copy()))
+    def imbalance(self) -> float:
+        """The last solution's error now that the form's fields have changed, over what a solve may leave."""
+        method, comm, x = self._method, self._discrete.comm, self._last.x
+        bulk, u_old = method.bulk, self._discrete.discretisation.owned(self._discrete.state.u_old)
+        if self.flow:
+            self.flow.update(x)
+        method.system.begin_step()
+        change = norm(comm, (method.system.residual(x) - method.residual) * self._interfaces.free)
+        force = max(norm(comm, bulk.at_zero), norm(comm, method.residual))
+        rounding = FORCE_ROUNDING * largest(comm, u_old, x) * norm(comm, bulk.diagonal)
+        bulk.assign(x)  # begin_step overwrites the increment
+        return change / (self._discrete.problem.solver.tolerance * force + rounding) if change else 0.0
 
     def close(self) -> None:
         """Free the PETSc objects."""
@@ -90,11 +132,12 @@ def workload(discrete: DiscreteProblem, drifts: bool = False) -> Workload:
     time, comm, discretisation = discrete.problem.time, discrete.comm, discrete.discretisation
     steps, sizes = time.steps, 1
     if time.tolerance:
-        steps = int(1 / time.tolerance) + 1
+        steps = int(time.tolerance ** (-1 / time.order)) + 1
         sizes = 10 + steps // 10
     elif time.times is not None:
         k = np.diff(time.times)
         sizes += int((abs(np.diff(k)) > 1e-9 * k[1:]).sum())
+    steps *= time.order  # each stage is a solve
     contact = total(comm, discrete.foundation.points.free.size)
     memory = available_memory(comm)
     return Workload(
@@ -109,7 +152,8 @@ def _choose_method(discrete: DiscreteProblem, modes: np.ndarray, counts: Counts)
     work = workload(discrete, drifts=bool(form.equations and bulk.matrix_fields))
     # A truncation is linear almost everywhere, so it does not call for `newton`. It hides other nonlinearity.
     truncated = any(material.truncation for material in discrete.regions.materials)
-    name = choose(solver.method, foundation.laws, work, not bulk.linear and not truncated)
+    general = (not bulk.linear and not truncated) or form.terms.relaxation is not None
+    name = choose(solver.method, foundation.laws, work, general)
     stated = {
         part: term
         for part, term in form.contact.items()

@@ -9,6 +9,7 @@ from vhi.contact.nodal_laws import Contact
 from vhi.fem.saved import Saved
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.initial import initial_contact, set_initial_state
+from vhi.stepping.clock import shortest_step
 from vhi.stepping.mechanics import Mechanics
 from vhi.stepping.saving import restore_variables, save_variables
 from vhi.stepping.scheme import SCHEMES, WITHOUT_OVERSHOOT, Scheme, Stage
@@ -38,6 +39,7 @@ class Stepper:
         self._stage = StageSolver(discrete, self.mechanics)
         self._trend = Trend(discrete)
         self.times = [0.0]  # the accepted time levels
+        self.state.horizon = shortest_step(discrete.problem.time), discrete.problem.time.end
         set_initial_state(discrete)
         self.accepted = self.latest = self._level(0, 0.0, 0.0, None)
         self._stand_at(self.accepted)
@@ -60,6 +62,8 @@ class Stepper:
         state.set_step(0.0, k)
         balance = None
         if self.discrete.problem.model.starts_in_equilibrium:
+            if relaxation := self.discrete.form.terms.relaxation:
+                relaxation.prepare(k)
             balance = self.mechanics.solve(0.0, k, lag=False)
             state.displacement.set_old(state.displacement.new)
             state.velocity.set_new(state.velocity.old)  # no time has passed
@@ -138,6 +142,7 @@ class Stepper:
     def save(self, saved: Saved) -> None:
         """Store the accepted time level."""
         saved.numbers |= {"times": self.times, "k": float(self.state.k.value), "counts": asdict(self.counts)}
+        saved.numbers["horizon"] = self.state.horizon
         save_variables(self.discrete, self.accepted, saved)
         self._trend.save(saved)
 
@@ -145,6 +150,7 @@ class Stepper:
         """Go on from what `save` stored."""
         self.times = list(saved.numbers["times"])
         self.state.time = self.times[-1]
+        self.state.horizon = tuple(saved.numbers.get("horizon", self.state.horizon))
         restore_variables(self.discrete, saved, self.times)
         step_size = self.times[-1] - self.times[-2] if len(self.times) > 1 else 0.0
         self.accepted = self.latest = self._level(len(self.times) - 1, self.times[-1], step_size, None)

@@ -129,7 +129,8 @@ def test_free_steel_bodies_collide_with_friction_and_keep_their_momentum(dim, me
     velocity = result.array("velocity")[result.cells].mean(axis=1)[:, :dim]
     corners = result.points[result.cells][:, :, :dim]
     volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
-    assert np.average(velocity, axis=0, weights=volumes) == approx(np.divide(speeds, 2), rel=1e-10)
+    accuracy = 1e-12 if method == "condensed" else 1e-9  # rounding, or the tolerance of the iteration
+    assert np.average(velocity, axis=0, weights=volumes) == approx(np.divide(speeds, 2), rel=accuracy)
     assert result.history["joint1_peak_pressure"].max() > 1e7 and result.history["friction_work"][-1] > 0
 
 

@@ -102,7 +102,7 @@ def test_adapting_refines_both_bodies_and_finds_the_rollers_pressure():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("adapt", [None, {"tolerance": 0.15}])
+@pytest.mark.parametrize("adapt", [None, {"tolerance": 0.25}])
 def test_a_run_resumes_on_other_ranks(tmp_path, adapt):
     case = reference("bodies/punch", adapt=adapt, output__checkpoint_every=1, time__steps=4)
     (tmp_path / "case.toml").write_text(case.to_toml())

@@ -1,4 +1,4 @@
-"""Measure errors and rates of convergence."""
+"""Measure rates of convergence, and give forces, probes and pressures their error bars."""
 
 import argparse
 from typing import TYPE_CHECKING
@@ -18,7 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_case(parser)
     add = parser.add_argument
     sizes = add_output(parser, "study").add_argument
-    add("--against", choices=("exact", "finer"), help="by default [exact], if the case has it")
+    add(
+        "--against",
+        choices=("exact", "finer", "none"),
+        help="by default [exact], if the case has it; none compares no fields, and gives only the error bars",
+    )
     sizes(
         "--vary",
         choices=("h", "k", "both", "grid"),
@@ -55,7 +59,10 @@ def execute(options: argparse.Namespace) -> None:
     flags = {
         name: getattr(options, name) for name in ("overwrite", "quiet", *(f.name for f in fields(Request)))
     }
-    show(study(load_case(options), options.output or NEW_FOLDER, **flags), options.quiet)
+    report = study(load_case(options), options.output or NEW_FOLDER, **flags)
+    show(report, options.quiet)
+    if report.limits and not options.quiet:
+        say("The error bars are in limits.csv, and their plot in limits.png.")
 
 
 def show(report: "Report", quiet: bool) -> None:

@@ -1,9 +1,9 @@
-"""Errors and observed rates, against a known solution or a finer run."""
+"""Errors and observed rates, against a known solution or a finer run, and the limits of reported numbers."""
 
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from math import factorial, log
+from math import log
 from typing import Any
 
 from mpi4py import MPI
@@ -21,8 +21,10 @@ from vhi.running.threads import one_blas_thread
 from vhi.stepping.clock import time_levels
 from vhi.studies.convergence_report import ERRORS, ESTIMATES, Convergence
 from vhi.studies.distance import Reference, Transfer, distances
+from vhi.studies.limits import find_limits, refining_runs
 from vhi.studies.plan import Plan, Request, Run, make_plan
 from vhi.studies.progress import progress_bar
+from vhi.studies.quantities import reported
 from vhi.studies.report import Output, Row, claim_folder, removed_if_unused
 from vhi.studies.sizes import Sizes
 
@@ -47,6 +49,7 @@ def study(
     """Solve a case at several sizes, and give its errors and rates. The keywords are `vhi study`'s flags.
 
     Print the result for its table; `result["stress_l2_rate"]` is a column and `result.figure()` the plot.
+    `result.limits["probe0_y"]` has that number's `value`, `error_bar` and `verdict`.
     Without `output` nothing is written.
     """
     case = as_case(case)
@@ -64,12 +67,11 @@ def study(
         print(*(f"level {n}: {run}" for n, run in enumerate(plan.runs, 1)), sep="\n", file=sys.stderr)
     with StopRequests(comm) as requests, removed_if_unused(report.folder), one_blas_thread():
         try:
-            measure = _against_finer if plan.reference else _against_exact
-            rows = measure(sizes, plan, comm, report.notes, shown, requests)
-            for run, row in zip(plan.runs, rows, strict=True):
-                report.rows.append(
-                    _with_rates(row, run.before, report.rows, "k" if plan.vary == "k" else "h")
-                )
+            measure = _against_finer if plan.reference else _one_by_one
+            rows = iter(measure(sizes, plan, comm, report.notes, shown, requests))
+            for run in plan.runs:
+                report.rows.append(_with_rates(next(rows), run.before, report.rows, report.variable))
+            _follow_quantities(report, sizes, plan, next(rows, None))
         except (NotConverged, InputError, Interrupted) as failure:
             if report.rows:
                 report.settings["status"] = "interrupted" if isinstance(failure, Interrupted) else "failed"
@@ -83,22 +85,35 @@ def study(
 
 def _empty_report(sizes: Sizes, plan: Plan) -> Convergence:
     against = f"a run with {plan.reference}" if plan.reference else "the exact solution"
+    title = f"largest errors over time, against {against}" if plan.against != "none" else "the runs"
     settings = {
         "status": "completed",
         "vary": plan.vary,
-        "against": "finer" if plan.reference else "exact",
+        "against": plan.against,
         "reference": plan.reference and str(plan.reference),
         "case": sizes.case.normalised(),
     }
     notes = list(sizes.notes)
-    if plan.vary in ("h", "k") and not plan.reference and not sizes.timeless:
+    if plan.vary in ("h", "k") and plan.against == "exact" and not sizes.timeless:
         kept = "k" if plan.vary == "h" else "h"
         notes.append(
             f"{kept} is fixed, and the rates fall once its error leads; --against finer leaves that out"
         )
     if plan.reference and plan.vary != "h" and plan.reference.steps < 8 * plan.runs[-1].steps:
         notes.append("the reference shares part of the last levels' error, which raises their rates")
-    return Convergence(f"{sizes.case.name}: largest errors over time, against {against}", settings, [], notes)
+    return Convergence(f"{sizes.case.name}: {title}", settings, [], notes)
+
+
+def _follow_quantities(report: Convergence, sizes: Sizes, plan: Plan, reference: Row | None) -> None:
+    chain = refining_runs(plan, report.rows, reference)
+    if np.ptp([row["time"] for row in chain]) > 1e-9 * sizes.problem.time.end:
+        report.notes.append("the runs end at different times, so their last values have no error bars")
+        return
+    report.chain = chain
+    report.limits = find_limits(chain, plan.vary, sizes.problem)
+    if report.limits and plan.vary in ("h", "k") and not sizes.timeless:
+        kept = "the time step" if plan.vary == "h" else "the mesh"
+        report.notes.append(f"the error bars leave out the error of {kept}; --vary both includes it")
 
 
 @contextmanager
@@ -124,12 +139,13 @@ def _time(job: Job) -> float:
     return job.march.level.row["time"]
 
 
-def _against_exact(
+def _one_by_one(
     sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], shown: bool, requests: StopRequests
 ) -> Iterator[Row]:
     for run in plan.runs:
+        case = run.case(sizes).replace({"exact": None} if plan.against == "none" else {})
         with (
-            _opened(run, run.case(sizes), comm) as job,
+            _opened(run, case, comm) as job,
             _naming(run),
             progress_bar(str(run), sizes.problem.time.end, shown) as show,
         ):
@@ -143,7 +159,7 @@ def _against_exact(
 def _against_finer(
     sizes: Sizes, plan: Plan, comm: MPI.Comm, notes: list[str], shown: bool, requests: StopRequests
 ) -> list[Row]:
-    """All the runs advance together, so that no field is stored."""
+    """All the runs advance together, so that no field is stored. The reference's row comes last."""
     assert plan.reference
     end = sizes.problem.time.end
     errors = [dict[str, float]() for _ in plan.runs]
@@ -154,7 +170,7 @@ def _against_finer(
 
         levels = [opened(run) for run in plan.runs]
         show = stack.enter_context(progress_bar(f"reference: {plan.reference}", end, shown))
-        finer = opened(plan.reference, output=None)
+        finer = opened(plan.reference, output={"probes": list(sizes.problem.output.probes)})
         reference = Reference(finer.march)
         transfers: dict[str, Transfer] = {}
         while True:
@@ -172,10 +188,9 @@ def _against_finer(
                 break
             with _naming(plan.reference):
                 show(finer.step()["time"])
-        _summary(finer, plan.reference, notes)
         return [
-            _row(level, run, notes, largest)
-            for run, level, largest in zip(plan.runs, levels, errors, strict=True)
+            _row(job, run, notes, largest)
+            for run, job, largest in zip(plan.every_run, [*levels, finer], [*errors, {}], strict=True)
         ]
 
 
@@ -197,8 +212,9 @@ def _row(job: Job, run: Run, notes: list[str], errors: dict[str, float] | None) 
     if isinstance(box := problem.mesh, Box):
         h = float(np.max(np.divide(box.size, box.cells))) / 2**box.refine
     else:
-        mean_volume = total(domain.comm, march.measures.volumes.sum()) / domain.num_cells
-        h = float(factorial(domain.dim) * mean_volume) ** (1 / domain.dim)
+        corners = domain.points[domain.cell_nodes[: domain.owned_cells], : domain.dim]
+        boxes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))  # d! times each cell's volume
+        h = float(total(domain.comm, boxes.sum()) / domain.num_cells) ** (1 / domain.dim)
     k = float(np.diff(time_levels(problem.time)).max())
     row = {"h": h, "k": k, "cells": domain.num_cells, "dofs": summary["dofs"], "steps": run.steps} | errors
     if estimates := summary.get("estimators"):
@@ -208,7 +224,8 @@ def _row(job: Job, run: Run, notes: list[str], errors: dict[str, float] | None) 
         factors = {"displacement_h1": root, "stress_l2": 1 / root}
         squares = [(factor * errors[name]) ** 2 for name, factor in factors.items() if name in errors]
         row["effectivity"] = estimates["total"] / float(np.mean(squares)) ** 0.5 if any(squares) else None
-    return row | {f"paper_{name}": value for name, value in summary.get("paper_estimators", {}).items()}
+    row |= {f"paper_{name}": value for name, value in summary.get("paper_estimators", {}).items()}
+    return row | {name: march.level.row[name] for name in ("time", *reported(march.level.row))}
 
 
 def _with_rates(row: Row, before: int | None, rows: list[Row], variable: str) -> Row:

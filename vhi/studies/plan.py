@@ -17,6 +17,7 @@ from vhi.studies.report import counts
 from vhi.studies.sizes import MeshSize, Sizes
 
 VARIED = ("h", "k", "both", "grid")
+AGAINST = ("exact", "finer", "none")
 LEVELS = 4
 MOST_RUNS = 49  # they are open at once, and MPI has few communicators
 COMFORTABLE = {2: (3e5, 4e7), 3: (1.2e5, 3e6)}  # unknowns, and unknowns times steps: about a minute
@@ -64,7 +65,8 @@ class Plan:
 
     vary: str
     runs: list[Run]
-    reference: Run | None  # None against [exact]
+    against: str
+    reference: Run | None = None  # only against a finer run
 
     @property
     def every_run(self) -> list[Run]:
@@ -86,7 +88,8 @@ def make_plan(sizes: Sizes, request: Request, comm: MPI.Comm) -> Plan:
     if excess > 30 and not (is_listed or request.levels or request.names_reference):
         raise InputError(
             f"the study would need a run with {finest}, which may take hours. Start from a coarser case with"
-            " --set, list the sizes with --cells, --h and --steps, or give --levels to run it all the same"
+            " --set, list the sizes with --cells, --h and --steps, give --against none to spare the"
+            " finest run, or give --levels to run it all the same"
         )
     if plan.reference and len(plan.runs) > MOST_RUNS:
         raise InputError(f"--vary: {len(plan.runs)} runs are too many at once; list at most {MOST_RUNS}")
@@ -113,12 +116,12 @@ def _completed(sizes: Sizes, request: Request) -> Request:
     against = request.against or ("exact" if has_exact and not request.names_reference else "finer")
     faults = {
         f"--vary: must be one of {', '.join(VARIED)}, not {vary!r}": vary not in VARIED,
-        f"--against: must be exact or finer, not {against!r}": against not in ("exact", "finer"),
+        f"--against: must be exact, finer or none, not {against!r}": against not in AGAINST,
         "--against exact: the case has no fields in [exact]; add them, or give --against finer": (
             against == "exact" and not has_exact
         ),
-        "--against exact: needs no reference run; remove the --reference flags": (
-            against == "exact" and request.names_reference
+        f"--against {against}: needs no reference run; remove the --reference flags": (
+            against != "finer" and request.names_reference
         ),
         "--cells and --h: both list the meshes; give one of them": request.cells and request.h,
         "--reference-cells and --reference-h: give one of them": request.reference_cells
@@ -158,7 +161,7 @@ def _choices(sizes: Sizes, request: Request, comm: MPI.Comm) -> Iterator[tuple[i
 
 def _plan(sizes: Sizes, request: Request, levels: int, shift: int, beyond: int) -> Plan:
     """The first level is `shift` halvings below the case, and the reference is `beyond` above the last."""
-    assert request.vary
+    assert request.vary and request.against
     # How many halvings of h and of k lie between one level and the next.
     in_h = 0 if request.vary == "k" else 1
     in_k = 0 if request.vary == "h" else 1
@@ -175,8 +178,7 @@ def _plan(sizes: Sizes, request: Request, levels: int, shift: int, beyond: int) 
         last = given[min(level, len(given) - 1)]
         factor = 2 ** max(level - len(given) + 1, 0)
         if cells:
-            first = sizes.with_cells(int(last), "--cells").changes["mesh.cells"]
-            return sizes.box([count * factor for count in first])
+            return sizes.with_cells(int(last), "--cells", factor)
         return sizes.with_h(last / factor, "--h")
 
     def steps_at(level: int) -> int:
@@ -197,10 +199,10 @@ def _plan(sizes: Sizes, request: Request, levels: int, shift: int, beyond: int) 
         pairs = [(level * in_h, level * in_k) for level in range(levels)]
     places = {pair: place for place, pair in enumerate(pairs)}
     runs = [Run(mesh_at(i), steps_at(j), places.get((i - in_h, j - in_k))) for i, j in pairs]
-    if request.against == "exact":
-        return Plan(request.vary, runs, None)
+    if request.against != "finer":
+        return Plan(request.vary, runs, request.against)
     default = Run(mesh_at(rows - 1 + beyond * in_h), steps_at(columns - 1 + beyond * in_k))
-    return Plan(request.vary, runs, _reference(sizes, request, default, runs[-1]))
+    return Plan(request.vary, runs, request.against, _reference(sizes, request, default, runs[-1]))
 
 
 def _reference(sizes: Sizes, request: Request, run: Run, finest: Run) -> Run:

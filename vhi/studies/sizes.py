@@ -1,30 +1,28 @@
 """Finer and coarser versions of a case's mesh and steps, as changes to its keys."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil, prod
-from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
 from vhi.case.case import Case
+from vhi.case.objects import Written
 from vhi.core.errors import InputError
 from vhi.mesh.build import dimension
-from vhi.mesh.formats import is_geometry
-from vhi.mesh.sources import Box, MeshFile
+from vhi.mesh.sources import Box
 from vhi.problem.time import MAX_STEPS
 from vhi.running.inputs import problem_on_mesh
 from vhi.stepping.clock import time_levels
+from vhi.studies.mesh_parts import Resized, mesh_parts
 
 
 @dataclass(frozen=True)
 class MeshSize:
     """A mesh, as the changes to the case that give it."""
 
-    changes: dict[str, Any]
+    changes: dict[str, Written]
     label: str
     dofs: float  # a forecast
 
@@ -43,21 +41,21 @@ class Sizes:
             if present
         ]
         self.timeless = "time" not in case
-        changes: dict[str, Any] = {"adapt": None}
+        changes: dict[str, Written] = {"adapt": None}
         if given.time.tolerance:
             changes |= {"time.tolerance": None, "time.steps": given.time.steps}
         self.case = case.replace(changes)
         self.problem = self.case.problem()
         self.source = given.mesh
         self.steps = given.time.steps
-        self.is_geo = isinstance(self.source, MeshFile) and is_geometry(self.source.path)
+        self.parts = mesh_parts(self.source)
         self._comm = comm
 
     @cached_property
-    def _measured(self) -> tuple[int, int]:
+    def _measured(self) -> tuple[int, float]:
         """The dimension and the unknowns, which take building the mesh."""
         domain = problem_on_mesh(self.case, self._comm)[1]
-        return domain.dim, domain.dim * domain.num_nodes
+        return domain.dim, domain.dim * domain.num_nodes * self.source.order**domain.dim
 
     @property
     def dim(self) -> int:
@@ -66,66 +64,67 @@ class Sizes:
 
     def halved(self, times: int, doubled_first: int = 0) -> MeshSize:
         """The mesh with h halved so many times, after at most `mesh_doublings` doublings."""
-        source = self.source
-        start = self.source.refine - doubled_first
-        refine = start + times
-        if isinstance(source, Box) and (start < 0 or not source.refine):
-            return self.box([round(count * 2.0**start) * 2**times for count in source.cells])
-        if isinstance(source, Box):
-            label = f"{self.box(source.cells).label}, refine = {refine}"
-            return MeshSize({"mesh.refine": refine}, label, self.box(source.cells, 2**refine).dofs)
-        dofs = self._measured[1] * 2.0 ** (self.dim * (times - doubled_first))
-        if isinstance(source, MeshFile) and source.h:
-            h = source.h * 2 ** max(-refine, 0)
-            label = f"h = {h:g}, refine = {refine}" if refine > 0 else f"h = {h:g}"
-            return MeshSize({"mesh.h": h, "mesh.refine": max(refine, 0)}, label, dofs)
-        return MeshSize({"mesh.refine": refine}, f"refine = {refine}", dofs)
+        return self._joined(
+            [part.halved(times, doubled_first) for part in self.parts], 2.0 ** (times - doubled_first)
+        )
 
     def mesh_doublings(self, evenly: bool) -> int:
         """How often h can double and leave a mesh worth solving on. `evenly` rounds no count of cells."""
-        source = self.source
-        times = 0
-        if isinstance(source, Box):
-            coarser = np.array(source.cells) / 2
-            while coarser.min() >= 1.5 and not (evenly and (coarser % 1).any()):
-                times += 1
-                coarser /= 2
-        elif isinstance(source, MeshFile) and source.h:
-            while self.halved(0, source.refine + times + 1).dofs >= 100 * self.dim:
-                times += 1
-        return source.refine + times
+        most = min(part.doublings(evenly) for part in self.parts)
+        if all(isinstance(part.source, Box) for part in self.parts):
+            return most
+        times = min(part.refine for part in self.parts)
+        while times < most and self.halved(0, times + 1).dofs >= 100 * self.dim * len(self.parts):
+            times += 1
+        return times
 
-    def box(self, cells: Sequence[int], split: int = 1) -> MeshSize:
-        """A box of these cells, each split so many times along every axis."""
-        assert isinstance(self.source, Box)
-        nodes = prod(count * split + 1.0 for count in cells)
-        if self.source.diagonal == "crossed":
-            nodes += prod(count * split for count in cells)
-        changes = {"mesh.cells": list(cells), "mesh.refine": None}
-        return MeshSize(changes, " x ".join(map(str, cells)) + " cells", self.dim * nodes)
-
-    def with_cells(self, along_x: int, flag: str) -> MeshSize:
-        """A box with cells of the case's own shape."""
-        if not isinstance(self.source, Box):
-            fix = f"give {flag.replace('cells', 'h')}" if self.is_geo else "give --levels"
+    def with_cells(self, along_x: int, flag: str, split: int = 1) -> MeshSize:
+        """Boxes with cells of the case's own shapes, the first with so many, and each then split evenly."""
+        boxes = [part.source for part in self.parts if isinstance(part.source, Box)]
+        if len(boxes) < len(self.parts):
+            fix = f"give {flag.replace('cells', 'h')}" if self._resizable else "give --levels"
             raise InputError(f"{flag}: is for a box, and this mesh is not one; {fix}")
-        own = self.source.cells
-        return self.box([max(1, round(min(along_x, 10**12) * count / own[0])) for count in own])
+        first = boxes[0].cells[0] * 2 ** self.parts[0].refine
+        return self._joined(
+            [
+                part.box(
+                    [
+                        split * max(1, round(min(along_x, 10**12) * 2**part.refine * n / first))
+                        for n in box.cells
+                    ]
+                )
+                for part, box in zip(self.parts, boxes, strict=True)
+            ]
+        )
 
     def with_h(self, h: float, flag: str) -> MeshSize:
-        """A box or a geometry with elements of this size. `flag` is what a refusal names."""
-        source = self.source
+        """Boxes or geometries, the first with elements of this size. `flag` is what a refusal names."""
         if not 1e-30 < h < np.inf:
             raise InputError(f"{flag}: an element size must be positive, not {h:g}")
-        if isinstance(source, Box):
-            return self.box([max(1, ceil(length / h - 1e-6)) for length in source.size])
-        if not (isinstance(source, MeshFile) and self.is_geo):
+        if not self._resizable:
             raise InputError(f"{flag}: is for a box or a .geo, and this mesh is neither; give --levels")
-        # Where the .geo sets its own size, only meshing tells how many unknowns another size gives.
-        dofs = self._measured[1] * (source.h / 2**source.refine / h) ** self.dim if source.h else 0.0
-        return MeshSize({"mesh.h": h, "mesh.refine": None}, f"h = {h:g}", dofs)
+        first = self.parts[0].h
+        resized = [part.with_h(h * (part.h / first) if first and part.h else h) for part in self.parts]
+        # Where a .geo sets its own size, only meshing tells how many unknowns another size gives.
+        return self._joined(resized, first / h if first else 0.0)
 
-    def with_steps(self, steps: int) -> dict[str, Any]:
+    @property
+    def _resizable(self) -> bool:
+        return all(isinstance(part.source, Box) or part.is_geometry for part in self.parts)
+
+    def _joined(self, resized: list[Resized], finer: float = 0.0) -> MeshSize:
+        """The whole mesh. Unless it is made of boxes, its unknowns grow with `finer`, the ratio of the h."""
+        changes: dict[str, Written] = {"mesh.refine": None}
+        for part, new in zip(self.parts, resized, strict=True):
+            changes |= {f"{part.table}.{key}": value for key, value in new.keys.items()}
+        labels = [f"{part.name} {new.label}".strip() for part, new in zip(self.parts, resized, strict=True)]
+        if all(new.vertices for new in resized):
+            dofs = self.dim * sum(new.vertices for new in resized) * self.source.order**self.dim
+        else:
+            dofs = finer and self._measured[1] * finer**self.dim
+        return MeshSize(changes, "; ".join(labels), dofs)
+
+    def with_steps(self, steps: int) -> dict[str, Written]:
         """Listed times keep their grading: a multiple of their steps splits each one evenly."""
         time = self.problem.time
         if steps > MAX_STEPS:

@@ -145,9 +145,10 @@ class Sweep(Report):
                 axes.plot(
                     x[on],
                     self[name][on],
-                    "o" if ticks else "o-",
+                    "os^Dv"[number % 5] + "-" * (not ticks),
+                    markerfacecolor="none" if len(curves) > 1 else None,
                     color=COLOURS[number] if len(curves) <= len(COLOURS) else many[number],
-                    markersize=4 if len(on) < 25 else 2,
+                    markersize=5 if len(on) < 25 else 2,
                     label=_verbatim(label),
                 )
             if ticks:

@@ -65,12 +65,15 @@ def plan_runs(
 
 def _grown(sizes: Sizes, factor: float) -> dict[str, Any]:
     """A mesh of the same body with about `factor` times the unknowns."""
-    source = sizes.source
     finer = factor ** (1 / sizes.dim)
-    if isinstance(source, Box):
-        return {"mesh.cells": [round(count * finer) for count in source.cells]}
-    if isinstance(source, MeshFile) and source.h:
-        return {"mesh.h": source.h / finer}
+    changes: dict[str, Any] = {}
+    for part in sizes.parts:
+        if isinstance(part.source, Box):
+            changes[f"{part.table}.cells"] = [round(count * finer) for count in part.source.cells]
+        elif isinstance(part.source, MeshFile) and part.source.h:
+            changes[f"{part.table}.h"] = part.source.h / finer
+    if len(changes) == len(sizes.parts):
+        return changes
     if abs(log2(finer) - round(log2(finer))) > 1e-9:
         raise InputError(
             f"--ranks: this mesh can only grow {2**sizes.dim}-fold at a time; let the ranks do the same,"

@@ -16,6 +16,7 @@ from vhi.results.result import Result
 from vhi.running import restart
 from vhi.running.adaptivity import next_mesh
 from vhi.running.advice import mesh_notes
+from vhi.running.frames import gather_mesh
 from vhi.running.garbage import reclaim
 from vhi.running.inputs import Meshes, communicator, model_name, naming_source, problem_on_mesh
 from vhi.running.logbook import Logbook
@@ -95,7 +96,8 @@ class Job:
         final: Frame | None = None
         self.save()
         if with_fields:
-            row, mesh, fields = march.level.row, march.domain.gather_mesh(), gather_fields(march)
+            row, fields = march.level.row, gather_fields(march)
+            mesh = gather_mesh(march.discrete.discretisation)
             final = shared(self.comm, mesh and Frame(row["step"], row["time"], *mesh, *fields))
         contact = shared(self.comm, self._contact)
         return Result(self._summary, self.recorder.history(), contact, final, self.recorder.path, self.case)

@@ -19,7 +19,7 @@ class Resized:
 
     keys: dict[str, Written]  # of its table; None removes one
     label: str
-    vertices: float = 0.0  # known only for a box
+    nodes: float = 0.0  # known only for a box
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class MeshPart:
     name: str  # of a body
     source: Box | MeshFile | UserMesh
     refine: int
+    order: int
 
     @property
     def is_geometry(self) -> bool:
@@ -53,9 +54,7 @@ class MeshPart:
             return self.box([round(count * 2.0**start) * 2**times for count in source.cells])
         if isinstance(source, Box):
             label = f"{self.box(source.cells).label}, refine = {refine}"
-            return Resized(
-                {"refine": refine}, label, self.box([n * 2**refine for n in source.cells]).vertices
-            )
+            return Resized({"refine": refine}, label, self.box([n * 2**refine for n in source.cells]).nodes)
         if isinstance(source, MeshFile) and source.h:
             h = source.h * 2 ** max(-refine, 0)
             label = f"h = {h:g}, refine = {refine}" if refine > 0 else f"h = {h:g}"
@@ -76,10 +75,9 @@ class MeshPart:
     def box(self, cells: Sequence[int]) -> Resized:
         """A box of these cells."""
         assert isinstance(self.source, Box)
-        vertices = prod(count + 1.0 for count in cells) + (self.source.diagonal == "crossed") * prod(cells)
-        return Resized(
-            {"cells": list(cells), "refine": None}, " x ".join(map(str, cells)) + " cells", vertices
-        )
+        spans = [self.order * count for count in cells]
+        nodes = prod(count + 1.0 for count in spans) + (self.source.diagonal == "crossed") * prod(spans)
+        return Resized({"cells": list(cells), "refine": None}, " x ".join(map(str, cells)) + " cells", nodes)
 
     def with_h(self, h: float) -> Resized:
         """A box or a geometry with elements of this size."""
@@ -91,8 +89,8 @@ class MeshPart:
 def mesh_parts(source: MeshSource) -> list[MeshPart]:
     """One for each [[body]], or the one of [mesh]."""
     if not isinstance(source, Bodies):
-        return [MeshPart("mesh", "", source, source.refine)]
+        return [MeshPart("mesh", "", source, source.refine, source.order)]
     return [
-        MeshPart(f"body.{index}", body.name, body.mesh, body.mesh.refine + source.refine)
+        MeshPart(f"body.{index}", body.name, body.mesh, body.mesh.refine + source.refine, source.order)
         for index, body in enumerate(source.bodies)
     ]

@@ -10,6 +10,7 @@ import numpy as np
 from vhi.case.case import Case
 from vhi.case.objects import Written
 from vhi.core.errors import InputError
+from vhi.fem.discretisation import Discretisation
 from vhi.mesh.build import dimension
 from vhi.mesh.sources import Box
 from vhi.problem.time import MAX_STEPS
@@ -55,7 +56,7 @@ class Sizes:
     def _measured(self) -> tuple[int, float]:
         """The dimension and the unknowns, which take building the mesh."""
         domain = problem_on_mesh(self.case, self._comm)[1]
-        return domain.dim, domain.dim * domain.num_nodes * self.source.order**domain.dim
+        return domain.dim, Discretisation(domain).num_dofs
 
     @property
     def dim(self) -> int:
@@ -118,8 +119,8 @@ class Sizes:
         for part, new in zip(self.parts, resized, strict=True):
             changes |= {f"{part.table}.{key}": value for key, value in new.keys.items()}
         labels = [f"{part.name} {new.label}".strip() for part, new in zip(self.parts, resized, strict=True)]
-        if all(new.vertices for new in resized):
-            dofs = self.dim * sum(new.vertices for new in resized) * self.source.order**self.dim
+        if all(new.nodes for new in resized):
+            dofs = self.dim * sum(new.nodes for new in resized)
         else:
             dofs = finer and self._measured[1] * finer**self.dim
         return MeshSize(changes, "; ".join(labels), dofs)

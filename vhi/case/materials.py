@@ -8,8 +8,9 @@ from vhi.case.reading import FAULTY, Faulty, Keys, Reading, is_sound
 from vhi.case.schema.keys import MATERIAL
 from vhi.case.schema.records import built
 from vhi.laws.elasticity import AXISYMMETRIC, Anisotropic, Isotropic, Tensor
-from vhi.laws.flow import Perzyna
+from vhi.laws.kernels import Fractional
 from vhi.laws.material import Material, Prony
+from vhi.laws.varying import formulas_in, varies
 from vhi.problem.model import Model
 
 _FORMS = (("young", "poisson"), ("lambda", "mu"), ("matrix",), ("factor",))
@@ -53,19 +54,24 @@ class MaterialReader:
             made["viscosity"] = self._tensor(
                 keys["viscosity"], paths["viscosity"], self._plane(own), elasticity
             )
-        if isinstance(memory := keys.get("memory"), float):
+        if isinstance(memory := keys.get("memory"), float) or varies(memory):
             made["memory"] = Prony([(memory, 0.0)])
         elif isinstance(memory, dict):
-            sound = is_sound(memory)
-            made["memory"] = (
-                self.reading.make(Prony, {"terms": memory["prony"]}, paths["memory"]) if sound else FAULTY
-            )
+            made["memory"] = self._kernel(memory, paths["memory"]) if is_sound(memory) else FAULTY
         if "flow" in keys:
             made["flow"] = built(self.reading, MATERIAL["flow"].kind, keys["flow"], paths["flow"])
-            if isinstance(made["flow"], Perzyna) and self._plane(own) == "strain" and self.dim != 3:
-                message = 'in 2D the perzyna law is that of plane stress; set plane = "stress", or work in 3D'
-                self.reading.fault(paths["flow"], message)
         return self.reading.make(Material, made, path)
+
+    def _kernel(self, keys: Keys, path: str) -> Prony | Fractional | Faulty:
+        if len(keys) != 1:
+            forms = "prony = [[weight, rate], ...] and fractional = [weight, order]"
+            return self.reading.fault(path, f"must have one of {forms}")
+        if "prony" in keys:
+            return self.reading.make(Prony, {"terms": keys["prony"]}, path)
+        if len(keys["fractional"]) != 2:
+            return self.reading.fault(f"{path}.fractional", "must be the two numbers [weight, order]")
+        weight, order = keys["fractional"]
+        return self.reading.make(Fractional, {"weight": weight, "order": order}, path)
 
     def _plane(self, own: Keys) -> str | None:
         tables = [keys.get("elasticity") for keys in (own, self.body)]
@@ -108,7 +114,7 @@ class MaterialReader:
         if form[0] == "lambda":
             tensor: Tensor | Faulty = Isotropic(keys["lambda"], keys["mu"], plane)
         elif isinstance(elasticity, Isotropic | Anisotropic) and form[0] == "factor":
-            if keys["factor"] < 0:
+            if not varies(keys["factor"]) and keys["factor"] < 0:
                 return self.reading.fault(
                     f"{path}.factor", f"must be zero or positive, not {keys['factor']:g}"
                 )
@@ -146,6 +152,8 @@ class MaterialReader:
                 size = 3 * wanted - 3
                 cause = "the body is axisymmetric" if tensor.plane else f"the mesh is {wanted}D"
                 return self.reading.fault(f"{path}.matrix", f"must be {size} x {size}, as {cause}")
+        if formulas_in(tensor):  # it is checked on the mesh
+            return tensor
         with np.errstate(all="ignore"):
             matrix = tensor.mandel(dim)
         if not np.isfinite(matrix).all():

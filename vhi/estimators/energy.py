@@ -32,7 +32,7 @@ class Energy:
         self.weight = point_force_weight(discrete)
         self._soundness = clip(step.z, step.floor, 1)
         self.modulus = self._soundness * discrete.regions.piecewise(
-            "elasticity", lambda B: float(B.mandel(discrete.discretisation.tensor_dim).max())
+            "elasticity", first=lambda B: B.mandel(discrete.discretisation.tensor_dim).max(axis=(-2, -1))
         )
         self._norm = integral(self.squared(step.u, self.stress.ufl, step.v), discrete.domain.mesh)
 
@@ -40,7 +40,9 @@ class Energy:
         """The square of the norm. The stress has the shape of `stress.ufl`."""
         discrete, step, discretisation = self._discrete, self._discrete.step, self._discrete.discretisation
         e = discretisation.strain(u)
-        compliant = discrete.regions.piecewise("elasticity", lambda B: B.inverse(e.ufl_shape[0])(stress))
+        compliant = discrete.regions.piecewise(
+            "elasticity", lambda inverse: inverse(stress), first=lambda B: B.inverse(e.ufl_shape[0])
+        )
         elastic = self._soundness * ufl.inner(step.B(e), e) + ufl.inner(compliant, stress) / self._soundness
         kinetic = step.rho * square(v) if discrete.problem.material.density else 0
         if discretisation.has_nodal_rule:

@@ -7,7 +7,8 @@ from vhi.core.errors import Fault
 from vhi.core.values import Formula
 from vhi.laws.checks import not_negative, positive, require
 from vhi.laws.elasticity import AXISYMMETRIC, Tensor
-from vhi.laws.flow import FlowLaw
+from vhi.laws.flow import AnyFlowLaw
+from vhi.laws.kernels import Fractional
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,8 @@ class Material:
     viscosity: Tensor | None = None
     density: float | None = None
     truncation: float | None = None
-    memory: Prony | Formula | None = None  # a constant kernel is a Prony term of rate 0
-    flow: FlowLaw | None = None
+    memory: Prony | Fractional | Formula | None = None  # a constant kernel is a Prony term of rate 0
+    flow: AnyFlowLaw | None = None
 
     def __post_init__(self) -> None:
         require(positive("density", self.density), positive("truncation", self.truncation))

@@ -12,7 +12,13 @@ from vhi.problem.problem import Boundary
 from vhi.stepping.clock import time_levels
 from vhi.stepping.contact_status import StatusRules
 from vhi.stepping.friction_work import FrictionBounds
-from vhi.stepping.stability import locking_ratio, stable_step, uniqueness_bound, uniqueness_ratio
+from vhi.stepping.stability import (
+    locking_ratio,
+    locks_in_flow,
+    stable_step,
+    uniqueness_bound,
+    uniqueness_ratio,
+)
 from vhi.stepping.stepper import Stepper
 
 
@@ -68,6 +74,11 @@ def warnings(stepper: Stepper, uniqueness: float, step_ratio: float, stable: flo
         yield (
             f"linear elements lock at Poisson's ratio {poisson:.4g}: the body may come out too stiff, and the"
             ' pressure wrong. Set mesh.order = 2, or in plane strain diagonal = "crossed"'
+        )
+    elif locks_in_flow(stepper):
+        yield (
+            "linear elements lock in plastic flow, which keeps the volume: the body may carry more than its"
+            " limit load. Set mesh.order = 2"
         )
 
 

@@ -14,6 +14,8 @@ from vhi.core.values import Expr
 from vhi.fem.assembled import AssembledForm
 from vhi.laws.curves import ZERO
 from vhi.laws.elasticity import Isotropic
+from vhi.laws.flow import explicit_rate, is_implicit
+from vhi.laws.yield_surface import count_components
 from vhi.mesh.sources import Bodies
 from vhi.physics.step import Step
 from vhi.solvers.counts import Counts
@@ -49,9 +51,7 @@ def uniqueness_bound(stepper: Stepper, k: float) -> float:
 def stable_step(stepper: Stepper, contact: Contact, enough: float = np.inf) -> float:
     """The largest step at which the explicit terms are stable, or `enough` if that is stable."""
     problem, dim = stepper.discrete.problem, stepper.discrete.discretisation.tensor_dim
-    rates = [
-        m.flow.relaxation_rate(m.elasticity.mandel(dim)) for m in stepper.discrete.regions.materials if m.flow
-    ]
+    rates = [explicit_rate(m.flow, m.elasticity, dim) for m in stepper.discrete.regions.materials]
     limit = 2 / max(rates) if any(rates) else np.inf
     known = {part: n for part, (n, _) in contact.laws.items() if n.curve.rise < np.inf and not n.of_velocity}
     rises = {part: (normal.curve.rise, 0.0) for part, normal in known.items()}
@@ -67,16 +67,30 @@ def stable_step(stepper: Stepper, contact: Contact, enough: float = np.inf) -> f
 
 
 def locking_ratio(stepper: Stepper) -> float:
-    """The largest Poisson's ratio that could lock; 0 at order 2, in plane stress or on a crossed mesh."""
-    source, discretisation = stepper.discrete.problem.mesh, stepper.discrete.discretisation
-    meshes = [body.mesh for body in source.bodies] if isinstance(source, Bodies) else [source]
-    is_crossed = all(getattr(mesh, "diagonal", None) == "crossed" for mesh in meshes)
-    if discretisation.degree > 1 or (is_crossed and not discretisation.axisymmetric):
+    """The largest Poisson's ratio that could lock the elements; 0 in plane stress."""
+    if not _may_lock(stepper):
         return 0.0
     tensors = [t for m in stepper.discrete.regions.materials for t in (m.elasticity, m.viscosity)]
     return max(
         (t.poisson for t in tensors if isinstance(t, Isotropic) and t.plane != "stress" and t.mu), default=0
     )
+
+
+def locks_in_flow(stepper: Stepper) -> bool:
+    """Whether the elements could lock in implicit plastic flow. In plane stress the thickness gives way."""
+    dim = stepper.discrete.domain.dim
+    return _may_lock(stepper) and any(
+        is_implicit(m.flow) and count_components(m.elasticity, dim) > 3
+        for m in stepper.discrete.regions.materials
+    )
+
+
+def _may_lock(stepper: Stepper) -> bool:
+    """Linear elements do, but for crossed triangles in a plane problem."""
+    source, discretisation = stepper.discrete.problem.mesh, stepper.discrete.discretisation
+    meshes = [body.mesh for body in source.bodies] if isinstance(source, Bodies) else [source]
+    is_crossed = all(getattr(mesh, "diagonal", None) == "crossed" for mesh in meshes)
+    return discretisation.degree == 1 and (discretisation.axisymmetric or not is_crossed)
 
 
 def _lagged_limit(stepper: Stepper, contact: Contact, slopes: np.ndarray, enough: float) -> float:

@@ -1,13 +1,17 @@
-"""The levels of a multigrid: from the mesh's own structure where it has one, and else from GAMG."""
+"""The levels of a multigrid: from quadratic elements to linear ones, then by a box's planes or by GAMG."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from dolfinx import fem
 from petsc4py import PETSc
 
 from vhi.core.parallel import total
 from vhi.fem.assembled import AssembledForm
 from vhi.fem.basis import JumpBasis
+from vhi.fem.nodes import linear_parents, nodal_space
+from vhi.fem.rigid import rigid_modes
+from vhi.solvers.linear import matrices
 from vhi.solvers.linear.ksp import default_options
 from vhi.solvers.linear.lattice import Lattice
 
@@ -30,16 +34,36 @@ class Levels:
 
 def coarsen(matrix: PETSc.Mat, bulk: AssembledForm, free: np.ndarray, prefix: str) -> Levels:
     """Levels for a symmetric matrix on the unknowns of this form."""
-    levels, space = Levels([matrix], []), bulk.space
-    points = space.tabulate_dof_coordinates()[: len(free), : space.mesh.geometry.dim]
+    levels, space, dim = Levels([matrix], []), bulk.space, free.shape[1]
+    is_quadratic = space.ufl_element().degree > 1
+    if is_quadratic:
+        space = nodal_space(space.mesh, 1, (dim,) if dim > 1 else None)
+        levels.append(_from_linear(space, bulk))
+    points = space.tabulate_dof_coordinates()[: space.dofmap.index_map.size_local, : space.mesh.geometry.dim]
     # Between bodies, aggregates may span the interface. Levels of each body's own would lock where it sticks.
     if isinstance(bulk.basis, JumpBasis) or (lattice := Lattice.of(bulk.comm, points)) is None:
-        _aggregate(levels, bulk.near_null_space() * free, prefix)
+        _aggregate(levels, rigid_modes(space) if is_quadratic else bulk.near_null_space() * free, prefix)
         return levels
     while lattice.can_coarsen and (not levels.interpolations or levels.operators[-1].size[0] > _COARSEST):
-        lattice, interpolation = lattice.coarsened(free.shape[1])
+        lattice, interpolation = lattice.coarsened(dim)
         levels.append(interpolation)
     return levels
+
+
+def _from_linear(linear: fem.FunctionSpace, bulk: AssembledForm) -> PETSc.Mat:
+    """The interpolation of linear fields to the unknowns of a form on quadratic elements."""
+    rows, dim = bulk.shape
+    index_map = linear.dofmap.index_map
+    parents = index_map.local_to_global(linear_parents(bulk.space, linear)[:rows].ravel()).reshape(rows, 2)
+    weights = np.where(parents[:, :1] == parents[:, 1:], [1.0, 0.0], 0.5)
+    nodal = matrices.nodal_map(
+        bulk.comm, parents, weights, (index_map.size_local, index_map.size_global), dim
+    )
+    if not isinstance(bulk.basis, JumpBasis):
+        return nodal
+    jumps = bulk.basis.T_inverse.matMult(nodal)
+    nodal.destroy()
+    return jumps
 
 
 def set_near_null_space(matrix: PETSc.Mat, modes: np.ndarray) -> None:

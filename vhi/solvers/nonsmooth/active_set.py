@@ -16,7 +16,7 @@ import numpy as np
 
 from vhi.contact.nodal_laws import Contact, Projection
 from vhi.core.errors import NotConverged
-from vhi.core.parallel import largest, total
+from vhi.core.parallel import largest, norm, total
 from vhi.solvers.linear.system import System
 from vhi.solvers.nonsmooth.balance import BalanceTest
 from vhi.solvers.nonsmooth.elimination import Elimination
@@ -159,7 +159,13 @@ class _Equations:
             loose = system.loose(elimination.mobility)
             if self._balance.pushes(loose, at.bulk_force, points.forces(at.projection.traction)):
                 raise NotConverged("the contact does not hold the body")
-        dx = system.solve(at.x, elimination.mobility, elimination.right_hand_side(at.force), self._accuracy)
+        rhs = elimination.right_hand_side(at.force)
+        accuracy = self._accuracy
+        if (
+            self._balance is None
+        ):  # if x was well predicted, the error is in p alone and little is left to solve
+            accuracy = max(accuracy, 0.1 * at.error_allowed / (norm(system.comm, rhs) or 1.0))
+        dx = system.solve(at.x, elimination.mobility, rhs, accuracy)
         dp = elimination.traction_change(dx, at.force + system.times(dx))
         dp_as_displacement = dp * (points.area / system.stiffness[points.place])[:, None]
         self._last_change = largest(system.comm, dx, dp_as_displacement)

@@ -23,8 +23,9 @@ if TYPE_CHECKING:
         VhiError as VhiError,
         VhiWarning as VhiWarning,
     )
+    from vhi.core.keys import Key as Key
     from vhi.core.tensors import clip as clip, positive_part as positive_part, strain as strain
-    from vhi.core.values import Expr as Expr
+    from vhi.core.values import Expr as Expr, Value as Value, Values as Values
     from vhi.laws.flow import (
         DamagedMaxwell as DamagedMaxwell,
         FlowLaw as FlowLaw,
@@ -48,6 +49,8 @@ if TYPE_CHECKING:
         NormalLaw as NormalLaw,
         Signorini as Signorini,
     )
+    from vhi.laws.surface import Flux as Flux, SurfaceLaw as SurfaceLaw, SurfaceState as SurfaceState
+    from vhi.laws.variables import Field as Field, SurfaceVariable as SurfaceVariable
     from vhi.physics.step import Step as Step
     from vhi.problem.model import Model as Model
     from vhi.results.result import Result as Result

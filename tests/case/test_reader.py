@@ -103,7 +103,6 @@ def test_a_saved_case_is_the_same_problem(path):
         ({**ELASTIC, "initial.displacement": [0, 0]}, "initial.displacement: .*computes it"),
         ({**PLASTIC, "initial.velocity": [0, 0]}, "initial.velocity: .*would ignore"),
         ({"initial.stress": np.eye(2)}, "initial.stress: .*would ignore"),
-        ({**PLASTIC, "material.elasticity.plane": "strain"}, "material.flow: .*plane stress"),
         ({**MEMORY, "material.memory": "exp(-x*t)"}, "material.memory: .*in t alone"),
         ({**MEMORY, "material.memory.prony": [[1, -1]]}, "material.memory.prony: a rate"),
         ({"exact.stress": [[1, "x"], ["y", 1]]}, "exact.stress: must be symmetric"),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from vhi.case.coupling import CouplingReader
 from vhi.case.entry_names import default_name
 from vhi.case.reading import FAULTY, Keys, Reading
 from vhi.case.schema.keys import BOUNDARY, COMPONENTS, SUPPORT
@@ -38,6 +39,7 @@ class EntryReader:
     dim: int | None
     is_box: bool
     has_damage: bool
+    coupling: CouplingReader
 
     def selector(self, keys: Keys, path: str, example: str) -> Selector:
         """`example` names what the entry could state, for one that states nothing."""
@@ -73,7 +75,10 @@ class EntryReader:
             message = "Coulomb's law needs the pressure of a normal law; add `normal` to this entry"
             self.reading.fault(f"{path}.friction", message)
         name = keys.get("name", default_name(path))
-        return Boundary(part, keys.get("displacement"), components, name=name, **own)
+        own |= {"surface": self.coupling.surface(keys, path), "further": self.coupling.values(keys, path)}
+        entry = Boundary(part, keys.get("displacement"), components, name=name, **own)
+        self.coupling.check(entry, keys)
+        return entry
 
     def _check_pair(self, keys: Keys, path: str) -> None:
         laws = [key for key in ("normal", "friction") if key in keys]

@@ -1,8 +1,10 @@
 """From the keys of a case to its problem, with the checks that span several tables."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
+from typing import cast
 
+from vhi.case.coupling import CouplingReader, check_declarations
 from vhi.case.entries import EntryReader, check_damage, conditions
 from vhi.case.entry_names import check_names
 from vhi.case.grids import time_grid
@@ -15,6 +17,7 @@ from vhi.case.schema.records import built
 from vhi.case.trial import try_python_values
 from vhi.core.errors import InputError
 from vhi.core.spelling import DECIMAL_COMMA
+from vhi.laws.material import Material
 from vhi.mesh.sources import Box
 from vhi.problem.model import Model
 from vhi.problem.problem import Fields, Output, Problem, Region, Solver
@@ -29,7 +32,8 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
     dim = own_dim or dim
     if dim in (2, 3):
         try_python_values(reading, mesh, dim, "adapt" in keys)
-    _check_dimension(reading, dim)
+    elasticity = _table(_table(keys, "material"), "elasticity")
+    _check_dimension(reading, dim, elasticity.get("plane") == "axisymmetric")
 
     static = model is None or model.starts_in_equilibrium
     time = time_grid(reading, keys.get("time", {"end": 1.0, "steps": 1} if static else {}))
@@ -42,23 +46,30 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
         reading.fault(
             "material", "is missing; add [material] with elasticity = { young = ..., poisson = ... }"
         )
-    body = _table(keys, "material") or {"elasticity": FAULTY}
+    coupling = CouplingReader(reading, model, keys)
+    body = coupling.shipped_material(_table(keys, "material")) or {"elasticity": FAULTY}
     judge = model if _table(keys, "material") else None
     materials = MaterialReader(reading, judge, dim, body, lags_elasticity and "density" not in body)
-    parts = EntryReader(reading, dim, isinstance(mesh, Box), "damage" in keys)
+    parts = EntryReader(reading, dim, isinstance(mesh, Box), "damage" in keys, coupling)
     material = materials.material(body, "material")
     regions = [
-        (parts.selector(entry, path, "a material key"), materials.material(conditions(entry), path))
+        Region(
+            parts.selector(entry, path, "a material key"),
+            cast(Material, materials.material(coupling.shipped_material(conditions(entry)), path)),
+            coupling.heat(entry["heat"], f"{path}.heat") if "heat" in entry else None,
+            coupling.own_material(entry),
+        )
         for entry, path in _entries(keys, "region")
     ]
     damage = _record(reading, keys, "damage")
-    for name in ("initial", "exact"):
-        check_damage(reading, _table(keys, name), name, "damage" in keys)
+    heat = coupling.heat()
+    initial, exact = (_fields(coupling, _table(keys, name), name) for name in ("initial", "exact"))
     if model:
         _check_initial(reading, _table(keys, "initial"), model)
     boundaries = [parts.boundary(entry, path) for entry, path in _entries(keys, "boundary")]
     supports = [parts.support(entry, path) for entry, path in _entries(keys, "support")]
     check_names(reading, [*boundaries, *supports])
+    coupling.check_steady([heat, *(region.heat or heat for region in regions)], boundaries)
     _check_tractions(reading, keys)
     solver = Solver(**_table(keys, "solver"))
     if is_sound(solver.tolerance) and solver.tolerance >= 1:
@@ -74,16 +85,25 @@ def build_problem(reading: Reading, keys: Keys, dim: int | None) -> Problem:
         material=sound(material),
         title=keys.get("title", ""),
         body_force=keys.get("body_force"),
-        regions=[Region(part, sound(own)) for part, own in regions],
+        regions=regions,
         damage=damage,
-        initial=Fields(**_table(keys, "initial")),
-        exact=Fields(**{key: field for key, field in _table(keys, "exact").items() if key not in TRACTIONS}),
+        initial=initial,
+        exact=exact,
         boundaries=boundaries,
         supports=supports,
         solver=solver,
         adapt=_record(reading, keys, "adapt"),
         output=replace(output, fields=int(output.fields)),
+        heat=heat,
+        own_keys=coupling.own_material(_table(keys, "material")),
     )
+
+
+def _fields(coupling: CouplingReader, keys: Keys, path: str) -> Fields:
+    """The initial or the exact ones."""
+    check_damage(coupling.reading, keys, path, "damage" in coupling.keys)
+    given = {field.name: keys[field.name] for field in fields(Fields) if field.name in keys}
+    return Fields(**given, further=coupling.values(keys, path))
 
 
 def _table(keys: Keys, name: str) -> Keys:
@@ -105,12 +125,15 @@ def _model(reading: Reading, model: object) -> Model | None:
         if model is None:
             raise InputError(f"is missing; start the case with one of {', '.join(registered_models())}")
         if model is not FAULTY:
-            return make_model(model)
+            check_declarations(made := make_model(model))
+            return made
     return None
 
 
-def _check_dimension(reading: Reading, dim: int | None) -> None:
+def _check_dimension(reading: Reading, dim: int | None, axisymmetric: bool) -> None:
     for path, shape in reading.shapes.items():
+        if axisymmetric and shape == (3, 3):  # a stress with its hoop component
+            continue
         if any(length not in ((dim,) if dim else (2, 3)) for length in shape):
             wanted = " x ".join([str(dim or "2 or 3")] * len(shape))
             comma = f", and {DECIMAL_COMMA}" if len(shape) == 1 and shape[0] > (dim or 3) else ""

@@ -93,15 +93,15 @@ class Reading:
             return self.as_kept(kind(self, written, path), path)
         return FAULTY
 
-    def parse(self, text: str, path: str) -> ParsedFormula:
+    def parse(self, text: str, path: str, of_contact: bool = False) -> ParsedFormula:
         """The formula of the key at `path`, which may use the case's parameters."""
         if self.faulty_parameters and self.faulty_parameters & words_in(text):
             raise InputError  # with no message: the parameter's own fault says it
-        formula = ParsedFormula(text, self.parameters)
+        formula = ParsedFormula(text, self.parameters, of_contact)
         if formula.text == formula.text_in_numbers:
             return formula
         self.parametric[path] = formula
-        return formula if self.keeps_parameters else ParsedFormula(formula.text_in_numbers)
+        return formula if self.keeps_parameters else ParsedFormula(formula.text_in_numbers, None, of_contact)
 
     def as_kept(self, value: Checked, path: str) -> Checked:
         """The value of the key at `path` or, where the reading keeps parameters, the formula that gave it."""

@@ -72,7 +72,7 @@ def _check_attributes(model: Model) -> None:
         if unknown := [key for key in listed if key not in (*_NEEDS, *_ACCEPTS, "elasticity")]:
             raise InputError(
                 f"{name}.{attribute} has {shown(unknown[0])}, but may only name {', '.join(known)};"
-                " make any other parameter an attribute of the model"
+                " declare any other key as an attribute with a vhi.Key"
             )
     if model.paper_estimators and model.paper_estimators not in PAPER_ESTIMATORS:
         raise InputError(f"{name}.paper_estimators must be None or one of {', '.join(PAPER_ESTIMATORS)}")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vhi.contact.directions import Direction
+from vhi.contact.frozen import FrozenLaws
 from vhi.contact.interfaces import Interfaces
 from vhi.contact.nodal_laws import Contact
 from vhi.contact.pairs import find_pairs
@@ -13,13 +14,15 @@ from vhi.contact.surface import Surface
 from vhi.contact.variables import ContactVariables
 from vhi.core.values import Values
 from vhi.fem.boundaries import Boundaries
-from vhi.fem.sampling import Sampler, sampler
+from vhi.fem.sampling import Sampler, field_sampler, sampler
 from vhi.fem.state import State
 from vhi.fem.variables import SolvedVariable
 from vhi.laws.curves import ZERO
-from vhi.laws.friction import friction_response
+from vhi.laws.friction import FrictionResponse, bound_key, friction_response, varying_bound
 from vhi.laws.normal import Bilateral, normal_response
-from vhi.problem.problem import Problem
+from vhi.laws.surface import MECHANICAL, defines
+from vhi.problem.problem import Boundary, Problem
+from vhi.problem.surface_laws import surface_laws
 
 
 class Foundation:
@@ -30,6 +33,7 @@ class Foundation:
         directions: of the parts whose normal law replaces the outer normal.
         interfaces: how the points are joined to the bodies that they face.
         lagged: the parts whose pressure is taken at the old time.
+        frozen: what the surface laws do to the next solve; None if they do nothing to the body.
     """
 
     def __init__(self, problem: Problem, boundaries: Boundaries, state: State) -> None:
@@ -39,7 +43,7 @@ class Foundation:
         self.laws = {
             part: (
                 normal_response(Bilateral() if entry.tied else entry.normal),
-                friction_response(entry.friction),
+                _friction(entry),
             )
             for part, entry in enumerate(problem.boundaries)
             if entry.in_contact
@@ -54,7 +58,15 @@ class Foundation:
         self.surface = Surface(discretisation, facets, self.directions, free, pairs)
         self.points = self.surface.points
         self.interfaces = Interfaces(discretisation, pairs, self.surface, free)
-        self.variables = ContactVariables(state.variables, len(self.points), discretisation.dim)
+        self._coupled = any(
+            defines(law, *MECHANICAL)
+            for entry in problem.boundaries
+            for law in surface_laws(problem, entry).values()
+        )
+        self.frozen: FrozenLaws | None = None
+        self.variables = ContactVariables(
+            state.variables, len(self.points), discretisation.dim, self._coupled
+        )
         self._members = {part: np.flatnonzero(self.points.part == part) for part in self.laws}
         self._data = {part: self._samplers(part) for part in self.laws}
         lags = "contact" in problem.time.lagged
@@ -63,19 +75,27 @@ class Foundation:
     def _samplers(self, part: int) -> tuple[Sampler, ...]:
         (normal, friction), discretisation = self.laws[part], self._state.discretisation
         key, nodes = self._boundaries.entries[part].part.key, self.surface.node[self._members[part]]
+        bound = bound_key(self._boundaries.entries[part].friction)
         velocity: Values = [0.0] * discretisation.dim if friction.velocity is None else friction.velocity
         return (
-            sampler(f"{key}.normal.gap", normal.gap, discretisation, nodes),
+            self.surface.gap(f"{key}.normal.gap", normal.gap, self._members[part]),
             sampler(f"{key}.normal.stress", normal.stress, discretisation, nodes),
-            sampler(f"{key}.friction.bound", friction.bound, discretisation, nodes, signed=False),
-            sampler(f"{key}.friction.velocity", velocity, discretisation, nodes),
+            sampler(f"{key}.friction.{bound}", friction.bound, discretisation, nodes, signed=False),
+            field_sampler(f"{key}.friction.velocity", velocity, discretisation, nodes),
         )
 
     def separable(self, part: int) -> bool:
         """Whether the part's laws are the sum of its UFL term and a set-valued rest that ignores it."""
         normal, friction = self.laws[part]
+        if not self._state.discretisation.has_nodal_rule:
+            return False
         upright = np.isinf(normal.curve.rise + friction.curve.rise)  # no Jacobian at rest
-        if upright or self.interfaces.pairs or (normal.curve.jumps() and part in self.lagged):
+        if (
+            upright
+            or self._coupled
+            or self.interfaces.pairs
+            or (normal.curve.jumps() and part in self.lagged)
+        ):
             return False
         return not friction.pressure_dependent or not (
             normal.curve.jumps() or friction.curve.jumps() or normal.upper < np.inf
@@ -102,18 +122,29 @@ class Foundation:
             preload[at, 0] = -stress
             if damage := self.weakening(part, damaged):
                 weight[at, 0] = state.predicted.values(damage)[nodes[at]].clip(0)
+            if frozen := self.frozen:
+                weight[at] *= np.c_[frozen.pressure_factor[at], frozen.friction_factor[at]]
             if lag and part in self.lagged:
                 preload[at, 0] += weight[at, 0] * normal.curve.value(offset[at, 0])
                 laws[part] = replace(normal, curve=ZERO), friction
         if (mute := self.interfaces.mute).any():
             weight[mute], preload[mute[:, 0], 0] = 0.0, 0.0
-        return Contact(self.points, laws, k, offset, weight, preload)
+        plain = Contact(self.points, laws, k, offset, weight, preload)
+        if self.frozen is None:
+            return plain
+        return self.frozen.sprung(plain, self.interfaces.relative(state.displacement.old)[:, 1:])
 
     def overlap(self, u: np.ndarray) -> np.ndarray:
-        """(points,): u.nu, less the distance to a body that the point faces. It is collective."""
+        """(points,): u.nu, less the distance to a body that it faces, and any wear. It is collective."""
         along = np.vecdot(self.interfaces.jump(u), self.points.frame[:, 0])
         for part in self.interfaces.pairs:
             normal, at = self.laws[part][0], self._members[part]
             if normal.lower < normal.upper:  # a bilateral law keeps the initial gap
                 along[at] -= self.interfaces.gap[at]
-        return along
+        return along if self.frozen is None else along - self.frozen.gap
+
+
+def _friction(entry: Boundary) -> FrictionResponse:
+    """A bound that depends on the state of a point is a surface law's factor."""
+    response = friction_response(entry.friction)
+    return replace(response, bound=1.0) if varying_bound(entry.friction) else response

@@ -1,6 +1,6 @@
 """The variables that every contact point has."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -16,21 +16,31 @@ class ContactState:
     argument: np.ndarray  # (n, dim) of the laws, on their graphs: the penetration or v.nu, then v_t
     penetration: np.ndarray  # (n,)
     weight: np.ndarray  # (n,) of the normal law
+    # Only where surface laws act on the body:
+    unbonded: np.ndarray | None = None  # (n, dim) the traction without the pull of their springs
+    friction_factor: np.ndarray | None = None  # (n,) what they multiply the friction bound by
 
     @classmethod
     def of(cls, values: Snapshot) -> Self:
         """From the values of all the variables."""
-        return cls(*(values[Location.CONTACT, field.name] for field in fields(cls)))
+        keys = [(Location.CONTACT, field.name) for field in fields(cls)]
+        return cls(*(values[key] for key in keys if key in values))
+
+    @property
+    def law_traction(self) -> np.ndarray:
+        """That of the normal law and the friction law alone."""
+        return self.traction if self.unbonded is None else self.unbonded
 
 
 class ContactVariables:
-    """The members of `ContactState`, as named variables."""
+    """The members of `ContactState`, as named variables. `coupled` asks for those of surface laws too."""
 
-    def __init__(self, variables: Variables, points: int, dim: int) -> None:
-        zero = ContactState(*np.zeros((2, points, dim)), *np.zeros((2, points)))
+    def __init__(self, variables: Variables, points: int, dim: int, coupled: bool) -> None:
+        self._coupled = coupled
+        vector, scalar = np.zeros((points, dim)), np.zeros(points)
         self._variables = {
             name: variables.add(Variable(name, Location.CONTACT, values))
-            for name, values in vars(zero).items()
+            for name, values in self._members(ContactState(vector, vector, scalar, scalar)).items()
         }
 
     @property
@@ -38,12 +48,22 @@ class ContactVariables:
         """The values that the step starts from."""
         return ContactState(**{name: variable.old for name, variable in self._variables.items()})
 
+    @property
+    def new(self) -> ContactState:
+        """Those of the last solve."""
+        return ContactState(**{name: variable.new for name, variable in self._variables.items()})
+
     def set_new(self, state: ContactState) -> None:
         """Take the result of a solve."""
-        for name, variable in self._variables.items():
-            variable.set_new(getattr(state, name))
+        for name, values in self._members(state).items():
+            self._variables[name].set_new(values)
 
     def reset(self, state: ContactState) -> None:
         """Make these both the old and the new values."""
-        for name, variable in self._variables.items():
-            variable.reset(getattr(state, name))
+        for name, values in self._members(state).items():
+            self._variables[name].reset(values)
+
+    def _members(self, state: ContactState) -> dict[str, np.ndarray]:
+        if self._coupled and state.unbonded is None:
+            state = replace(state, unbonded=state.traction, friction_factor=np.ones(len(state.weight)))
+        return {name: values for name, values in vars(state).items() if values is not None}

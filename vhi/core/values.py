@@ -1,6 +1,6 @@
 """Data that may vary in space and time: loads, gaps, bounds, initial and exact fields."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -24,8 +24,19 @@ class Formula(Protocol):
         """Its n values at points of shape (n, 3), at one time or at n times."""
 
 
+@runtime_checkable
+class StateFormula(Protocol):
+    """A formula that may also use the state of a contact point."""
+
+    state: frozenset[str]  # those of slip_speed, slip_distance, pressure and temperature that it names
+
+    def evaluate(self, points: np.ndarray, t: float, state: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Its n values at points of shape (n, 3), which have this state."""
+
+
 # A function takes the UFL coordinate and time, and returns UFL.
 type Value = float | Formula | Callable[[Expr, Expr], Expr] | ufl.core.expr.Expr
+type FrictionValue = Value  # whose formula may be a StateFormula
 # A vector or a tensor: nested sequences of values, or one UFL expression or function for the whole.
 type Values = Value | Sequence[Values]
 

@@ -7,6 +7,7 @@ import ufl
 from dolfinx import fem, la
 from dolfinx.mesh import Mesh
 
+from vhi.core.tensors import padded
 from vhi.core.values import Expr
 from vhi.fem.arrays import get_cells, set_cells
 from vhi.fem.discretisation import Discretisation
@@ -20,8 +21,10 @@ class StressField:
 
     def __init__(self, discretisation: Discretisation) -> None:
         dim = discretisation.domain.dim
-        self._field = discretisation.quadrature_field((len(VOIGT[dim]),))
+        self._field = discretisation.quadrature_field((len(VOIGT[dim]) + discretisation.axisymmetric,))
         self.ufl = from_voigt(self._field, dim)
+        if discretisation.axisymmetric:
+            self.ufl = padded(self.ufl, self._field[3])
 
     def set(self, level: Level) -> None:
         """Hold this level's stress."""
@@ -48,11 +51,6 @@ def per_cell(discretisation: Discretisation, form: Callable[[Expr], ufl.Form]) -
 def square(value: Expr) -> Expr:
     """The square of a scalar, or of a tensor's Euclidean norm."""
     return ufl.inner(value, value)
-
-
-def h1_square(value: Expr) -> Expr:
-    """The integrand of the squared H1 norm."""
-    return square(value) + square(ufl.grad(value))
 
 
 def at_most(measure: ufl.Measure, integrand: Expr, degree: int = 4) -> ufl.Form:

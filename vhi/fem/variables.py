@@ -85,8 +85,8 @@ class NodalVariable(Variable):
         rows(self.old_field)[:] = values
 
 
-class SolvedVariable(NodalVariable):
-    """The unknown of an `Equation`. Forms read its new value too, and both at the quadrature points."""
+class FieldVariable(NodalVariable):
+    """The unknown of an equation. Forms read its new value too, as `field`."""
 
     def __init__(
         self, name: str, discretisation: Discretisation, space: fem.FunctionSpace, probed: bool = False
@@ -94,11 +94,36 @@ class SolvedVariable(NodalVariable):
         self._discretisation = discretisation
         self.field = fem.Function(space)
         super().__init__(name, space, probed)
+
+    def set_new(self, values: np.ndarray) -> None:
+        super().set_new(values)
+        rows(self.field)[:] = values
+
+    def set_owned(self, owned: np.ndarray) -> None:
+        """Set the new values from their (owned nodes, components). It is collective."""
+        self._discretisation.owned(self.field)[:] = owned
+        self.field.x.scatter_forward()
+        self.set_new(rows(self.field).copy())
+
+
+class SolvedVariable(FieldVariable):
+    """One that forms also read at the quadrature points, and at the start of the step, as the damage."""
+
+    def __init__(
+        self, name: str, discretisation: Discretisation, space: fem.FunctionSpace, probed: bool = False
+    ) -> None:
+        super().__init__(name, discretisation, space, probed)
+        self.start_field = fem.Function(space)
         self.at_quadrature = discretisation.quadrature_field(self.field.ufl_shape)
         self.old_at_quadrature = discretisation.quadrature_field(self.field.ufl_shape)
 
+    def set_start(self, values: np.ndarray | None) -> None:
+        super().set_start(values)
+        rows(self.start_field)[:] = self.start
+
     def set_old(self, values: np.ndarray) -> None:
         super().set_old(values)
+        rows(self.start_field)[:] = self.start
         if values is self.new:
             self.old_at_quadrature.x.array[:] = self.at_quadrature.x.array
         else:
@@ -106,14 +131,7 @@ class SolvedVariable(NodalVariable):
 
     def set_new(self, values: np.ndarray) -> None:
         super().set_new(values)
-        rows(self.field)[:] = values
         set_cells(self.at_quadrature, self._discretisation.to_quadrature(values))
-
-    def set_owned(self, owned: np.ndarray) -> None:
-        """Set the new values from their (owned nodes, components). It is collective."""
-        self._discretisation.owned(self.field)[:] = owned
-        self.field.x.scatter_forward()
-        self.set_new(rows(self.field).copy())
 
 
 class QuadratureVariable(Variable):

@@ -16,9 +16,9 @@ def require(*conditions: Condition) -> None:
         raise InputError(*faults)
 
 
-def positive(name: str, value: float | str | None) -> Condition:
+def positive(name: str, value: object) -> Condition:
     """None, for a key that is left out, passes. So does a formula, until the case is read."""
-    holds = value is None or isinstance(value, str) or 0 < value < math.inf
+    holds = not isinstance(value, Real) or 0 < float(value) < math.inf
     return holds, Fault(name, f"must be positive, not {value}")
 
 

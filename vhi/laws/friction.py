@@ -9,7 +9,7 @@ import ufl
 
 from vhi.core.errors import Fault
 from vhi.core.tensors import positive_part
-from vhi.core.values import Expr, Value, Values
+from vhi.core.values import Expr, FrictionValue, StateFormula, Value, Values
 from vhi.laws.checks import not_negative, polyline, positive, require
 from vhi.laws.curves import ZERO, Curve, Polyline, Resolvent, UserCurve, power_law
 
@@ -79,7 +79,7 @@ def _threshold(
 class Tresca:
     """Size bound |v_t| / max(|v_t|, regularization); without regularization, up to the bound at rest."""
 
-    bound: Value
+    bound: FrictionValue
     regularization: float = 0.0
     velocity: Values | None = None
 
@@ -94,7 +94,7 @@ class Tresca:
 class Coulomb:
     """Tresca's law with bound = coefficient [P (1 - wear P)]+, where P = |p| at the new time."""
 
-    coefficient: float
+    coefficient: FrictionValue
     regularization: float = 0.0
     wear: float = 0.0
     velocity: Values | None = None
@@ -153,6 +153,19 @@ FRICTION_LAWS: dict[str, type] = {
     "viscous": Viscous,
     "graph": FrictionGraph,
 }
+
+
+def bound_key(law: AnyFrictionLaw | None) -> str:
+    """The key that gives `FrictionResponse.bound`."""
+    return "coefficient" if isinstance(law, Coulomb | Viscous) else "bound"
+
+
+def varying_bound(law: AnyFrictionLaw | None) -> tuple[str, StateFormula] | None:
+    """The key and the formula of a coefficient or bound that depends on the state of a contact point."""
+    if not isinstance(law, Tresca | Coulomb):
+        return None
+    value = getattr(law, bound_key(law))
+    return (bound_key(law), value) if isinstance(value, StateFormula) and value.state else None
 
 
 def friction_response(law: AnyFrictionLaw | None) -> FrictionResponse:

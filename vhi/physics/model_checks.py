@@ -1,34 +1,35 @@
 """A user's model, called so that each of its mistakes is one message that says what a model may use."""
 
-import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 
 import ufl
-from ufl.algorithms import expand_derivatives, extract_arguments
+from dolfinx import fem
+from ufl.algorithms import compute_form_data, expand_derivatives, extract_arguments
 from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
+from vhi.core.calling import failure
 from vhi.core.errors import InputError, VhiError
 from vhi.core.values import Expr
+from vhi.physics.further import FurtherFields
 from vhi.physics.local_terms import InternalVariable
 from vhi.physics.step import Step
-from vhi.problem.model import Model
 
 _MAY_USE = (
     "A model writes UFL with s.x, t, k, u, u_old, u_elastic, v, v_old, w, z, z_old, floor, rho, dx, ds,"
-    " strain, B, A, T, G, memory, old, loads, contact and damage. Its unknowns are the displacement and,"
-    " with [damage], the damage:"
-    " s.z and s.q are no second field, and without [damage] s.z is the number 1"
+    " strain, B, A, T, G, relaxed, memory, old, field, surface, loads, contact and damage."
+    " s.z and s.q are no second field, and without [damage] s.z is the number 1:"
+    ' declare one in the class, as NAME = vhi.Field(), and use s.field("NAME").new, .old and .test'
 )
 
 
 class CheckedModel:
     """The methods of a model, with their results checked."""
 
-    def __init__(self, model: Model, damaged: bool) -> None:
-        self._model = model
+    def __init__(self, further: FurtherFields, damaged: bool) -> None:
+        self._model = model = further.model
+        self._fields = {name: field.unknown for name, field in further.fields.items()}
         self._damaged = damaged
         self.name = type(model).__name__
 
@@ -40,7 +41,9 @@ class CheckedModel:
             raise self._fault("residual", "must return a form, such as inner(stress, s.strain(s.w)) * s.dx")
         tested = set()
         for term in form.integrals():
-            tested.add(self._test_function(term.integrand(), s))
+            tested.add(test := self._test_function(term.integrand(), s))
+            if self._fields:
+                self._try_term(term, test)
         if s.q in tested and not self._damaged:
             raise self._fault("residual", f"has a term in s.q, but the case has no [damage]. {_MAY_USE}")
         if s.w not in tested:
@@ -81,21 +84,41 @@ class CheckedModel:
                 )
         return checked
 
+    def _try_term(self, term: ufl.Integral, test: Expr) -> None:
+        """Take it through the steps of the form compiler, which would fail later and name nothing."""
+        name = next((name for name, field in self._fields.items() if field.test == test), None)
+        what = f"has a term in {'s.w or s.q' if name is None else f's.field({name!r}).test'}"
+        form = ufl.replace(ufl.Form([term]), {test: ufl.TestFunction(test.ufl_function_space())})
+        if not all(
+            isinstance(datum, fem.Function | fem.Constant)
+            for datum in (*form.coefficients(), *form.constants())
+        ):
+            raise self._fault(
+                "residual", f"{what} with a UFL symbol that has no value; use a number or a key"
+            )
+        try:
+            compute_form_data(form, do_apply_function_pullbacks=True, do_apply_geometry_lowering=True)
+            if name is not None:
+                expand_derivatives(ufl.derivative(form, self._fields[name].new))
+        except (ArityMismatch, Exception) as error:
+            raise self._fault("residual", f"{what} that cannot be integrated ({error})") from error
+
     def _test_function(self, integrand: Expr, s: Step) -> Expr:
         """The one in which a term is linear."""
         try:
             arguments = extract_arguments(integrand)
-            if len(arguments) == 1 and arguments[0] in (s.w, s.q):
+            if len(arguments) == 1 and arguments[0] in (s.w, s.q, *(f.test for f in self._fields.values())):
                 lowered = remove_complex_nodes(expand_derivatives(integrand))
                 if not isinstance(lowered, ufl.classes.Zero):
                     check_integrand_arity(lowered, arguments)
                 return arguments[0]
         except (ArityMismatch, ValueError):
             pass
+        own = "".join(f", s.field({name!r}).test" for name in self._fields)
         raise self._fault(
             "residual",
-            "has a term that is not linear in one of s.w and s.q; give each term one of them as a factor,"
-            " and write the unknown as s.u, not as a trial function",
+            f"has a term that is not linear in one of s.w{own} and s.q; give each term one of them"
+            " as a factor, and write the unknown as s.u, not as a trial function",
         )
 
     @contextmanager
@@ -105,12 +128,8 @@ class CheckedModel:
         except VhiError:
             raise
         except Exception as error:
-            frames = traceback.extract_tb(error.__traceback__)[2:]  # past this block and its caller
-            own = [frame for frame in frames if frame.filename == frames[0].filename]
-            place = f" at {Path(own[-1].filename).name}:{own[-1].lineno}" if own else ""
-            raise self._fault(
-                method, f"fails{place} ({type(error).__name__}: {error}). {_MAY_USE}"
-            ) from error
+            # Past this block and its caller.
+            raise self._fault(method, f"{failure(error, 2)}. {_MAY_USE}") from error
 
     def _fault(self, method: str, message: str) -> InputError:
         return InputError(f"model: {self.name}.{method}(s) {message}")

@@ -9,10 +9,15 @@ from typing import Annotated
 
 from vhi.core.keys import Key
 from vhi.core.values import Value, Values
+from vhi.laws.adhesion import Adhesion
 from vhi.laws.damage import Damage
 from vhi.laws.friction import AnyFrictionLaw
+from vhi.laws.heat import ContactHeat, Convection, Heat
 from vhi.laws.material import Material
 from vhi.laws.normal import AnyNormalLaw
+from vhi.laws.surface import SurfaceLaw
+from vhi.laws.variables import Field, declared
+from vhi.laws.wear import Wear
 from vhi.mesh.selector import Selector
 from vhi.mesh.sources import MeshSource
 from vhi.problem.model import Model
@@ -25,6 +30,8 @@ class Region:
 
     part: Selector
     material: Material
+    heat: Heat | None = None  # None where it is the body's
+    own_keys: Mapping[str, Values] = field(default_factory=dict)  # of the model's, those that differ
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,22 @@ class Boundary(Entry):
     friction: Annotated[AnyFrictionLaw | None, Key("The friction law")] = None
     against: Annotated[Sequence[str | int], Key("The deformable side that this part touches")] = ()
     tied: Annotated[bool, Key("With `against`: no relative motion")] = False
+    heat_flux: Annotated[Value | None, Key("Heat that flows into the body, per area and time")] = None
+    convection: Annotated[Convection | None, Key("A flux of coefficient (ambient - theta)")] = None
+    heat: Annotated[ContactHeat | None, Key("The heat that the contact makes and lets through")] = None
+    wear: Annotated[Wear | None, Key("Archard's wear")] = None
+    adhesion: Annotated[Adhesion | None, Key("Frémond's adhesion")] = None
+    surface: Annotated[Sequence[SurfaceLaw], Key("Surface laws of your own")] = ()
+    further: Mapping[str, Values] = field(default_factory=dict)  # NAME and NAME_flux of the further fields
+
+    @property
+    def surface_laws(self) -> dict[str, SurfaceLaw]:
+        """Wear, adhesion and the user's own, by the key that messages name."""
+        laws = {"wear": self.wear, "adhesion": self.adhesion}
+        own = {f"surface[{i}]": law for i, law in enumerate(self.surface)}
+        return {
+            f"{self.part.key}.{key}": law for key, law in (laws | own).items() if isinstance(law, SurfaceLaw)
+        }
 
     @property
     def in_contact(self) -> bool:
@@ -73,6 +96,7 @@ class Fields:
     variables: Annotated[Mapping[str, Values], Key("A model's internal variables, by name")] = field(
         default_factory=dict
     )
+    further: Mapping[str, Values] = field(default_factory=dict)  # the temperature and a model's own fields
 
 
 METHODS = ("auto", "condensed", "multigrid", "newton", "uzawa", "penalty_duality", "convexification")
@@ -125,6 +149,13 @@ class Problem:
     solver: Solver = Solver()
     adapt: Adapt | None = None
     output: Output = Output()
+    heat: Heat | None = None
+    own_keys: Mapping[str, Values] = field(default_factory=dict)  # the model's, as [material] gives them
+
+    @property
+    def further_fields(self) -> dict[str, Field]:
+        """The unknowns besides the displacement and the damage, by name."""
+        return ({"temperature": Field()} if self.heat else {}) | declared(self.model, Field)
 
     @property
     def entries(self) -> list[Entry]:

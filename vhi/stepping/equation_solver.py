@@ -21,7 +21,7 @@ class EquationSolver:
     def __init__(self, equation: Equation, discrete: DiscreteProblem, method: str) -> None:
         self._equation = equation
         self._discretisation = discretisation = discrete.discretisation
-        bounds, as_stated = equation.bounds, method == "newton"
+        bounds, as_stated = equation.bounds, method == "newton" and discretisation.has_nodal_rule
         bulk = AssembledForm(
             equation.form + equation.penalty if as_stated else equation.form, equation.variable.field
         )

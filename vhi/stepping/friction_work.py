@@ -8,6 +8,7 @@ from vhi.core.errors import InputError
 from vhi.core.parallel import total
 from vhi.fem.forms import compile_form
 from vhi.fem.sampling import sampler
+from vhi.laws.friction import bound_key
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.loads import load_form
 from vhi.problem.problem import Fields
@@ -23,16 +24,18 @@ class FrictionBounds:
         for part, (_, law) in foundation.laws.items():
             if law.resists:
                 at = np.flatnonzero(foundation.points.part == part)
-                key = f"{discrete.problem.boundaries[part].part.key}.friction.bound"
+                entry = discrete.problem.boundaries[part]
+                key = f"{entry.part.key}.friction.{bound_key(entry.friction)}"
                 bound = sampler(key, law.bound, discrete.discretisation, foundation.surface.node[at])
                 self._parts.append((at, law, bound))
         self.has_friction = bool(self._parts)  # the same on every rank
 
-    def __call__(self, pressure: np.ndarray, t: float) -> np.ndarray:
+    def __call__(self, pressure: np.ndarray, t: float, factor: np.ndarray | None = None) -> np.ndarray:
+        """`factor` is that of the surface laws."""
         bounds = np.zeros(len(pressure))
         for at, law, bound in self._parts:
             bounds[at] = bound(t) * law.pressure_factor(pressure[at])[0]
-        return bounds
+        return bounds if factor is None else factor * bounds
 
 
 class FrictionWork:
@@ -47,7 +50,8 @@ class FrictionWork:
         self._bounds = bounds
         coulomb = any(law.pressure_dependent for _, law in discrete.foundation.laws.values())
         # With inertia the new traction is the step's impulse, and any other would create energy in an impact.
-        self._averages = not discrete.problem.material.density
+        # At order 2 the weights of the stages do the averaging.
+        self._averages = not discrete.problem.material.density and discrete.problem.time.order == 1
         # A load that acts from t = 0 on presses at once, though only a solve at t = 0 would show it.
         unsolved_start = not discrete.problem.model.starts_in_equilibrium
         self._pressure_jumps = coulomb and self._averages and unsolved_start and _starts_loaded(discrete)
@@ -61,29 +65,37 @@ class FrictionWork:
         moved = discrete.foundation.interfaces.relative(solution.nodal("displacement"))[:, 1:]
         _, along = _slip(contact)
         distance = np.vecdot(moved, along).clip(0)
-        unloaded = self._bounds(np.zeros(len(distance)), 0.0)
-        fall = unloaded - self._bounds(contact.traction[:, 0], 0.0)
+        unloaded = self._bounds(np.zeros(len(distance)), 0.0, contact.friction_factor)
+        fall = unloaded - self._bounds(contact.law_traction[:, 0], 0.0, contact.friction_factor)
         return distance * self._mean_traction(contact, fall)
 
     def of_step(self, old: Solution, new: Solution) -> np.ndarray:
         """Per area, at each point: the work of the step between these levels. It is never negative."""
-        discrete = self._discrete
+        works = [
+            stage.step_size * self.power(old.contact, old.time, stage.contact, stage.time)
+            for stage in new.stages or [new]
+        ]
+        return sum(works[1:], works[0])
+
+    def power(self, old: ContactState, old_time: float, new: ContactState, time: float) -> np.ndarray:
+        """Per area, at each point: the work of a stage between these states, over its length."""
         if not self._bounds.has_friction:
-            return np.zeros(len(discrete.foundation.points))
-        speed, _ = _slip(new.contact)
+            return np.zeros(len(self._discrete.foundation.points))
+        speed, _ = _slip(new)
         fall = np.zeros(len(speed))
         if self._averages:
-            pressure, old_pressure = new.contact.traction[:, 0], old.contact.traction[:, 0]
-            if self._pressure_jumps and old.time == 0:
+            pressure, old_pressure = new.law_traction[:, 0], old.law_traction[:, 0]
+            if self._pressure_jumps and old_time == 0:
                 old_pressure = pressure
-            fall = self._bounds(old_pressure, old.time) - self._bounds(pressure, new.time)
-        return new.step_size * speed * self._mean_traction(new.contact, fall)
+            factor = new.friction_factor
+            fall = self._bounds(old_pressure, old_time, factor) - self._bounds(pressure, time, factor)
+        return speed * self._mean_traction(new, fall)
 
     def _mean_traction(self, contact: ContactState, fall: np.ndarray) -> np.ndarray:
         """Along the slip, where the bound has fallen by this much on the way to the new state."""
         foundation = self._discrete.foundation
         speed, along = _slip(contact)
-        traction = np.vecdot(contact.traction[:, 1:], along)
+        traction = np.vecdot(contact.law_traction[:, 1:], along)
         for part, (_, law) in foundation.laws.items():
             if (at := (foundation.points.part == part) & (fall != 0)).any():
                 traction[at] += fall[at] / 2 * law.curve.value(speed[at])

@@ -17,21 +17,8 @@ MAX_NESTING = 40
 _CONSTANTS = {"pi": math.pi, "true": 1.0, "false": 0.0}
 _ARGUMENTS = {**dict.fromkeys(tree.FUNCTIONS_OF_ONE, 1), "atan2": 2, "where": 3}
 _FUNCTIONS = [*_ARGUMENTS, "min", "max", "interp"]
-# A parameter may not take these. The last four are kept for the state of a contact point.
-RESERVED_NAMES = frozenset(
-    [
-        *tree.VARIABLES,
-        *_CONSTANTS,
-        *_FUNCTIONS,
-        "and",
-        "or",
-        "not",
-        "slip_speed",
-        "slip_distance",
-        "pressure",
-        "temperature",
-    ]
-)
+# A parameter may not take these.
+RESERVED_NAMES = frozenset([*tree.VARIABLES, *tree.STATE, *_CONSTANTS, *_FUNCTIONS, "and", "or", "not"])
 _PASTED = MINUS_SIGNS | str.maketrans(
     {"\u00d7": "*", "\u00b7": "*", "\u2264": "<=", "\u2265": ">=", "\u2260": "!=", "\u03c0": " pi "}
 )
@@ -49,6 +36,7 @@ _FIXES = {
     "inf": "give a finite number",
     ")": "check the brackets",
     "[": "a list belongs only in interp; write a vector as a list of formulas",
+    **dict.fromkeys(tree.STATE, "only Coulomb's coefficient and Tresca's bound may use it"),
 }
 
 
@@ -70,12 +58,12 @@ def _tokens(text: str) -> list[str]:
     return [_SYNONYMS.get(token, token) for token in _TOKEN.findall(text.lower().translate(_PASTED))]
 
 
-def parse(text: str, parameters: Mapping[str, float]) -> tuple[Node, str]:
+def parse(text: str, parameters: Mapping[str, float], variables: tuple[str, ...]) -> tuple[Node, str]:
     """The tree of a formula, in which parameters are plain numbers, and its text in one spelling."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"it is longer than {MAX_LENGTH} characters; shorten it")
     tokens = _tokens(text)
-    parser = _Parser(tokens, parameters)
+    parser = _Parser(tokens, parameters, variables)
     with np.errstate(all="ignore"):
         root = parser.either()
     parser.expect("")
@@ -97,7 +85,8 @@ def _spaced(tokens: list[str]) -> str:
 class _Parser:
     """Recursive descent, from the loosest operator to the tightest. The empty token ends the text."""
 
-    def __init__(self, tokens: list[str], parameters: Mapping[str, float]):
+    def __init__(self, tokens: list[str], parameters: Mapping[str, float], variables: tuple[str, ...]):
+        self.variables = variables
         self.parameters = {name.lower(): value for name, value in parameters.items()}
         self.rest = ["", *reversed(tokens)]
         self.nesting = 0
@@ -179,7 +168,7 @@ class _Parser:
             return node
         if re.match(r"\.?[0-9]", token):
             return number(float(token))
-        if token in tree.VARIABLES:
+        if token in self.variables:
             return tree.variable(token)
         if token in _CONSTANTS:
             return number(_CONSTANTS[token])
@@ -192,7 +181,7 @@ class _Parser:
         what, known = (
             ("function", _FUNCTIONS)
             if self.take("(")
-            else ("name", [*tree.VARIABLES, "pi", *self.parameters])
+            else ("name", [*self.variables, "pi", *self.parameters])
         )
         raise InputError(f"unknown {what} {shown(token)}; {_FIXES.get(token) or suggestion(token, known)}")
 

@@ -1,7 +1,7 @@
 """A formula as a tree of operations, and its values in NumPy."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from vhi.core.errors import InputError
 MAX_DEPTH = 100
 MAX_OPERATIONS = 5000
 VARIABLES = ("x", "y", "z", "t")
+STATE = ("slip_speed", "slip_distance", "pressure", "temperature")  # of a contact point, for friction alone
 
 type Operations = dict[str, Callable[..., np.ndarray]]
 
@@ -100,7 +101,7 @@ def number(value: float) -> Node:
 
 
 def variable(name: str) -> Node:
-    """The leaf for one of VARIABLES."""
+    """The leaf for one of VARIABLES or STATE."""
     return Node(name, variables=frozenset([name]))
 
 
@@ -142,9 +143,12 @@ def joined(op: str, nodes: Sequence[Node]) -> Node:
     return operation(op, joined(op, nodes[:half]), joined(op, nodes[half:]))
 
 
-def evaluate(root: Node, points: np.ndarray, t: float | np.ndarray) -> np.ndarray:
+def evaluate(
+    root: Node, points: np.ndarray, t: float | np.ndarray, state: Mapping[str, np.ndarray] | None = None
+) -> np.ndarray:
     """The values at points of shape (n, 3). Where the formula is undefined they are NaN or infinite."""
     known = dict(zip("xyz", np.asarray(points, dtype=float).T, strict=False), t=np.asarray(t, dtype=float))
+    known |= state or {}
 
     def values(node: Node) -> np.ndarray:
         if node.args:

@@ -8,22 +8,29 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 
+from vhi.case.description import DESCRIBED
 from vhi.case.entry_names import entry_name
 from vhi.case.objects import is_mesh, is_tags
 from vhi.case.parameters import read_parameters
 from vhi.case.reading import Checked, Keys, Kind, Reading
-from vhi.case.registry import registered_name
+from vhi.case.registry import make_model, registered_name
 from vhi.case.schema import kinds
 from vhi.case.schema.kinds import Choice, ListOf, Whole, flag, number, positive, rows, value, vector
+from vhi.case.schema.own import extended, keys_as_written, model_keys, surface_laws
 from vhi.case.schema.records import keys_of, law_of, table_of
 from vhi.case.schema.tables import Declared, Shorthand, Table, all_keys
+from vhi.case.schema.varying import varying_in_space
 from vhi.core.errors import InputError
 from vhi.core.spelling import canonical, shown
 from vhi.laws.damage import Damage
+from vhi.laws.elasticity import PLANES
 from vhi.laws.flow import FLOW_LAWS, FlowLaw
 from vhi.laws.friction import FRICTION_LAWS, FrictionLaw
+from vhi.laws.heat import Heat
+from vhi.laws.implicit_flow import ImplicitFlowLaw
 from vhi.laws.material import Material
 from vhi.laws.normal import NORMAL_LAWS, NormalLaw
+from vhi.laws.varying import varies
 from vhi.mesh.sources import Box
 from vhi.problem.model import Model
 from vhi.problem.problem import Adapt, Boundary, Entry, Fields, Output, Solver, Support
@@ -91,8 +98,8 @@ def _lagged(reading: Reading, written: object, path: str) -> list[str]:
 
 def _kernel(reading: Reading, written: object, path: str) -> Checked:
     kernel = value(reading, written, path)
-    if not isinstance(kernel, float) and getattr(kernel, "variables", None) != {"t"}:
-        raise InputError("must be a number or a formula in t alone; use [[region]] to vary it in space")
+    if not isinstance(kernel, float) and not varies(kernel) and getattr(kernel, "variables", None) != {"t"}:
+        raise InputError("must be a number, a formula in t alone, or one in x, y and z alone")
     return kernel
 
 
@@ -133,20 +140,38 @@ _TENSOR = {
     "poisson": Declared(number, "Poisson's ratio"),
     "lambda": Declared(number, "Lamé's first constant"),
     "mu": Declared(number, "The shear modulus"),
-    "plane": Declared(Choice(("stress", "strain")), "What vanishes out of the plane, in 2D"),
+    "plane": Declared(Choice(PLANES), "In 2D: what vanishes out of the plane, or a body of revolution"),
     "matrix": Declared(rows("rows, such as [[2, 1, 0], [1, 2, 0], [0, 0, 1]]"), "Voigt's matrix"),
 }
-_PRONY = Table({"prony": Declared(rows("[[weight, rate], ...]"), "A sum of exponentials", required=True)})
-MATERIAL = keys_of(
+_KERNELS = Table(
+    {
+        "prony": Declared(rows("[[weight, rate], ...]"), "A sum of exponentials"),
+        "fractional": Declared(
+            ListOf(number, "[weight, order]"), "The kernel weight t^-order / Gamma(1 - order)"
+        ),
+    }
+)
+_MATERIAL = keys_of(
     Material,
     elasticity=Table(_TENSOR),
     viscosity=Table({**_TENSOR, "factor": Declared(number, "That multiple of the elasticity")}),
-    memory=Shorthand(_PRONY, _kernel),
-    flow=law_of(FLOW_LAWS, FlowLaw, {}),
+    memory=Shorthand(_KERNELS, _kernel),
+    flow=replace(law_of(FLOW_LAWS, FlowLaw, {}), other_protocols=(ImplicitFlowLaw,)),
 )
+MATERIAL = varying_in_space(_MATERIAL)
 _REGION = {name: replace(declared, required=False) for name, declared in MATERIAL.items()}
 
-_INITIAL = table_of(Fields, stress=kinds.symmetric_matrix, variables=kinds.named_tensors)
+HEAT = table_of(Heat)
+_REGION["heat"] = Declared(
+    Table({name: replace(declared, required=False) for name, declared in HEAT.keys.items()}),
+    "The keys of [heat] that differ",
+)
+
+_TEMPERATURE = {"temperature": Declared(value, "theta")}
+_INITIAL = Table(
+    keys_of(Fields, without=["further"], stress=kinds.symmetric_matrix, variables=kinds.named_tensors)
+    | _TEMPERATURE
+)
 _FIELDS = {name: declared for name, declared in _INITIAL.keys.items() if name != "variables"}
 TRACTIONS = {
     "pressure": Declared(kinds.plain_value, "The known contact pressure, for the figures"),
@@ -165,8 +190,9 @@ _ENTRY = {
 _ENTRY_FIELDS = [field.name for field in fields(Entry)]
 BOUNDARY = keys_of(
     Boundary,
-    without=_ENTRY_FIELDS,
+    without=[*_ENTRY_FIELDS, "further"],
     against=_GROUPS,
+    surface=surface_laws,
     normal=law_of(NORMAL_LAWS, NormalLaw, {"gap": value, "direction": vector}, points=rows("[[r, p], ...]")),
     friction=law_of(
         FRICTION_LAWS, FrictionLaw, {"velocity": vector}, points=rows("[[speed, traction], ...]")
@@ -187,9 +213,12 @@ CASE = Table(
         "material": Declared(Table(MATERIAL), "The material of the body"),
         "region": Declared(_entries("region", _REGION), "Parts with another material"),
         "damage": Declared(table_of(Damage), "The damage law"),
+        "heat": Declared(HEAT, "The heat equation"),
         "initial": Declared(_INITIAL, "The state at t = 0"),
         "exact": Declared(Table({**_FIELDS, **TRACTIONS}), "A known solution"),
-        "boundary": Declared(_entries("boundary", {**_ENTRY, **BOUNDARY}), "Conditions on facets"),
+        "boundary": Declared(
+            _entries("boundary", {**_ENTRY, **BOUNDARY, **_TEMPERATURE}), "Conditions on facets"
+        ),
         "support": Declared(_entries("support", {**_ENTRY, **SUPPORT}), "Conditions on vertices"),
         "solver": Declared(table_of(Solver), "How a step is solved"),
         "adapt": Declared(table_of(Adapt), "Refinement of the mesh"),
@@ -217,4 +246,16 @@ def read_keys(reading: Reading, written: Keys) -> Keys:
                 reading.fault("format", f"{version} is newer than this version reads ({FORMAT}); upgrade vhi")
             reading.finish()
     parameters_first = sorted(written, key=lambda key: canonical(key) != "parameters")
-    return CASE(reading, {key: written[key] for key in parameters_first}, "")
+    return _with_own_keys(reading, written)(reading, {key: written[key] for key in parameters_first}, "")
+
+
+def _with_own_keys(reading: Reading, written: Keys) -> Table:
+    """The case's table, with the keys that its model declares."""
+    model = next((value for key, value in written.items() if canonical(key) == "model"), None)
+    if isinstance(model, str) and model.startswith(DESCRIBED):
+        return extended(CASE, keys_as_written(CASE, written))
+    try:
+        return extended(CASE, model_keys(make_model(_model(reading, model, "model"))))
+    except InputError:  # which is named when the problem is built
+        is_own = model is not None and not isinstance(model, str)
+        return extended(CASE, keys_as_written(CASE, written)) if is_own else CASE

@@ -142,6 +142,16 @@ def value(reading: Reading, written: object, path: str) -> Checked:
     return number(reading, written, path)
 
 
+def friction_value(reading: Reading, written: object, path: str) -> Checked:
+    """A value that may also use the state of a contact point."""
+    if isinstance(written, str):
+        written = reading.parse(written, path, of_contact=True)
+    if isinstance(written, ParsedFormula) and written.state:
+        reading.formulas[path] = written
+        return written
+    return value(reading, written, path)
+
+
 def point(reading: Reading, written: object, path: str) -> list[float]:
     """Coordinates. Their number is checked once the dimension is known."""
     result = ListOf(number, "[x, y] or [x, y, z]")(reading, written, path)

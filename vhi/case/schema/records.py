@@ -10,9 +10,14 @@ from vhi.case.reading import Checked, Kind, Reading
 from vhi.case.schema import kinds
 from vhi.case.schema.tables import Declared, Law, Table
 from vhi.core.keys import Key
-from vhi.core.values import Value, Values
+from vhi.core.values import FrictionValue, Value, Values
 
-_KINDS: dict[object, Kind] = {bool: kinds.flag, Value: kinds.value, Values: kinds.vector}
+_KINDS: dict[object, Kind] = {
+    bool: kinds.flag,
+    Value: kinds.value,
+    Values: kinds.vector,
+    FrictionValue: kinds.friction_value,
+}
 
 
 def keys_of(record: type, /, without: Collection[str] = (), **special: Kind) -> dict[str, Declared]:
@@ -27,7 +32,7 @@ def keys_of(record: type, /, without: Collection[str] = (), **special: Kind) -> 
         annotation, key = (
             get_args(hint) if get_origin(hint) is Annotated else (hint, Key(record.__doc__ or ""))
         )
-        kind = special.get(field.name) or _kind(annotation, key)
+        kind = special.get(field.name) or kind_of(annotation, key)
         default = None if field.default is MISSING else field.default
         required = field.default is MISSING and field.default_factory is MISSING
         keys[field.name] = Declared(kind, key.help, default, required)
@@ -44,7 +49,8 @@ def law_of(laws: Mapping[str, type], protocol: type, own: Mapping[str, Kind], /,
     return Law({name: table_of(law, **special) for name, law in laws.items()}, protocol, own)
 
 
-def _kind(annotation: object, key: Key) -> Kind:
+def kind_of(annotation: object, key: Key) -> Kind:
+    """The kind that reads a field of this type."""
     if get_origin(annotation) in (Union, UnionType):
         given = [option for option in get_args(annotation) if option is not NoneType]
         annotation = given[0] if len(given) == 1 else annotation

@@ -107,6 +107,7 @@ class Law:
     tables: Mapping[str, Table]  # by the name of the law
     protocol: type  # what a user's own law provides
     own_attributes: Mapping[str, Kind]  # and what it may have besides
+    other_protocols: tuple[type, ...] = ()  # what it may provide instead
 
     def table(self, name: str) -> Table:
         """The keys of this law, with `law` itself."""
@@ -127,8 +128,11 @@ class Law:
         if isinstance(law, type):
             raise InputError(f"is the class {law.__name__}; give an instance, {law.__name__}(...)")
         shipped = [table.record for table in self.tables.values() if table.record]
-        if not isinstance(law, (self.protocol, *shipped)):
-            methods = " and ".join(name for name in vars(self.protocol) if not name.startswith("_"))
+        if not isinstance(law, (self.protocol, *self.other_protocols, *shipped)):
+            methods = ", or with ".join(
+                " and ".join(name for name in vars(protocol) if not name.startswith("_"))
+                for protocol in (self.protocol, *self.other_protocols)
+            )
             raise InputError(
                 f'{shown(law)} is not a law; write {{ law = "{next(iter(self.tables))}", ... }}, '
                 f"or from Python give an object with the methods {methods}"

@@ -20,6 +20,7 @@ from vhi.contact.pairing.boundary import gather_boundary
 from vhi.contact.pairing.cover import cover
 from vhi.contact.pairing.mortar import integrate, sums
 from vhi.core.errors import InputError
+from vhi.fem.discretisation import Discretisation
 from vhi.mesh.build import build_domain
 from vhi.mesh.distribute import distribute
 from vhi.mesh.selector import Selector
@@ -82,7 +83,7 @@ class Bodies:
         return facets[chosen[self.domain.facet_nodes(facets)].all(axis=1)]
 
     def pair(self, on, against, direction=None):
-        return pair(self.domain, on, against, KEY, direction)
+        return pair(Discretisation(self.domain), on, against, KEY, direction)
 
 
 def nodal_areas(domain, facets):
@@ -290,7 +291,7 @@ def test_facets_do_not_show_in_an_interference(tmp_path, name, suffix):
     upright = np.abs(unit(facet_normals(domain, facets))[:, -1]) < (0.5 if name == "cylinders" else 2)
     shaft, hub = (facets[upright & np.isclose(radii, radius).all(axis=1)] for radius in (2.002, 2))
     for on, against in (shaft, hub), (hub, shaft):
-        pairing = pair(domain, on, against, KEY)
+        pairing = pair(Discretisation(domain), on, against, KEY)
         assert [pairing.smallest_gap, pairing.largest_gap] == pytest.approx([-0.002] * 2, rel=1e-5)
         assert pairing.covered_area == pytest.approx(
             pairing.part_area, rel=1e-3 if name == "cylinders" else 1e-10
@@ -312,7 +313,7 @@ def test_the_first_facets_do_not_show_in_a_mesh_refined_without_a_geometry(times
     facets = domain.facets(Selector("mesh"))
     points = domain.points[domain.facet_nodes(facets)[:, 0], :2]
     outwards = np.vecdot(points, facet_normals(domain, facets)) > 0
-    pairing = pair(domain, facets[outwards], facets[~outwards], KEY)
+    pairing = pair(Discretisation(domain), facets[outwards], facets[~outwards], KEY)
     assert [pairing.smallest_gap, pairing.largest_gap] == pytest.approx([-0.002] * 2, rel=1e-3)
 
 
@@ -325,7 +326,7 @@ def bernstein(barycentric):
 def test_quadratic_shapes_with_a_radial_measure_reproduce_a_quadratic_field(dim):
     rng = np.random.default_rng(3)
     mesh = Bodies(slab(dim, (0, 0.85), (-1, 0), 4, rng), slab(dim, (0, 1), (0, 1), 3))
-    boundary = gather_boundary(mesh.domain, mesh.side(1, z=0), mesh.side(0, z=0), None)
+    boundary = gather_boundary(Discretisation(mesh.domain), mesh.side(1, z=0), mesh.side(0, z=0), None)
     pieces = cover(boundary, mesh.domain.tolerance)
 
     def revolved(facets, points):

@@ -1,7 +1,7 @@
 """The contact traction on the `against` sides, which have no contact points of their own."""
 
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import fem
 
 from vhi.contact.foundation import Foundation
 from vhi.fem.discretisation import Discretisation
@@ -33,8 +33,5 @@ class OtherSides:
 
 
 def _nodal_areas(discretisation: Discretisation, facets: np.ndarray) -> np.ndarray:
-    areas = la.vector(discretisation.scalars.dofmap.index_map)
-    shares = np.linalg.norm(discretisation.facet_weights(facets), axis=2)
-    np.add.at(areas.array, discretisation.facet_nodes(facets), shares)
-    areas.scatter_reverse(la.InsertMode.add)
-    return areas.array[: discretisation.owned_nodes, None].copy()
+    shares = np.linalg.norm(discretisation.facet_weights(facets), axis=2, keepdims=True)
+    return discretisation.summed_at_nodes(discretisation.facet_nodes(facets), shares)

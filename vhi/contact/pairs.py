@@ -53,7 +53,7 @@ def find_pairs(
             try:
                 on, against = _sides(discretisation.domain, entry, boundaries.facets[part])
                 key, joined = f"{entry.part.key}.against", clamped if entry.tied else None
-                pairing = pair(discretisation.domain, on, against, key, directions.get(part), joined)
+                pairing = pair(discretisation, on, against, key, directions.get(part), joined)
                 pairs[part] = Pair(entry, on, against, pairing)
             except InputError as error:
                 faults += error.args

@@ -51,7 +51,7 @@ def overlap_warnings(discrete: DiscreteProblem, solution: Solution) -> Iterator[
     domain, labels = discrete.domain, discrete.domain.labels
     if labels.pieces == 1 and len(labels.bodies) < 2 and not labels.cut_sides:
         return
-    pieces = discrete.discretisation.pieces()
+    pieces, vertices = discrete.discretisation.pieces(), discrete.discretisation.vertex_nodes
 
     def pieces_of(facets: np.ndarray) -> set[int]:
         own = np.unique(pieces[discrete.discretisation.facet_nodes(facets)]).tolist()
@@ -62,9 +62,9 @@ def overlap_warnings(discrete: DiscreteProblem, solution: Solution) -> Iterator[
         for found in discrete.foundation.interfaces.pairs.values()
         for both in product(pieces_of(found.on), pieces_of(found.against))
     }
-    for both in overlapping_pieces(domain, solution.nodal("displacement")):
+    for both in overlapping_pieces(domain, solution.nodal("displacement")[vertices]):
         if frozenset(both) not in paired:
-            first, second = (describe_piece(domain, pieces, number) for number in both)
+            first, second = (describe_piece(domain, pieces[vertices], number) for number in both)
             yield (
                 f"two pieces overlap at the end, and no pair keeps them apart: that with {first}, and that"
                 f" with {second}. Add a [[boundary]] with `against` and a normal law"

@@ -200,9 +200,17 @@ class ResultFolder:
             self._summarised = False
         self._started.history.add(row)
 
-    def add_frame(self, step: int, time: float, mesh: GatherMesh, nodal: Arrays, cellwise: Arrays) -> None:
+    def add_frame(
+        self,
+        step: int,
+        time: float,
+        mesh: GatherMesh,
+        nodal: Arrays,
+        cellwise: Arrays,
+        contact: Table | None = None,
+    ) -> None:
         """`mesh` gives the points and cells, and is called only if they are not yet stored."""
-        self._started.fields.add(int(step), time, mesh, nodal, cellwise)
+        self._started.fields.add(int(step), time, mesh, nodal, cellwise, contact)
 
     def write_checkpoint(self, checkpoint: Checkpoint) -> None:
         """Make the rows and frames so far durable, and then the checkpoint that counts on them."""

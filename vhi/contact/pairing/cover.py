@@ -117,7 +117,7 @@ def _outlines(boundary: Boundary, shadows: Shadows) -> tuple[np.ndarray, np.ndar
     layer = np.ravel_multi_index(
         (shadows.facet, faces_it, boundary.against[shadows.other]), (len(boundary.on), 2, 2)
     )
-    ends = boundary.node_ids[shadows.other][:, [np.delete(np.arange(dim), vertex) for vertex in range(dim)]]
+    ends = boundary.vertex_ids[shadows.other][:, [np.delete(np.arange(dim), vertex) for vertex in range(dim)]]
     # Layers count downwards from -1, so that none is taken for a node.
     edge = set_numbers(np.c_[np.repeat(-1 - layer, dim), ends.reshape(-1, dim - 1)])
     shadow, opposite = np.divmod(np.flatnonzero(np.bincount(edge)[edge] == 1), dim)
@@ -188,4 +188,7 @@ def _more_than_slivers(boundary: Boundary, pieces: Pieces) -> np.ndarray:
     np.maximum.at(spill, facet, dim * angle * np.abs(pieces.depths).max(axis=1) / width)
     shares = np.zeros((len(boundary.on), dim))
     np.add.at(shares, facet, polygons.fractions(pieces.polygons)[:, None] * polygons.centres(pieces.polygons))
-    return ((shares.min(axis=1) > LEAST_SHARE) & (shares.sum(axis=1) > np.minimum(spill, MOST_SPILL)))[facet]
+    least = LEAST_SHARE ** (
+        2 / (boundary.degree + 1)
+    )  # a quadratic function gets a higher power of the width
+    return ((shares.min(axis=1) > least) & (shares.sum(axis=1) > np.minimum(spill, MOST_SPILL)))[facet]

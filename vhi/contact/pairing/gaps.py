@@ -5,6 +5,7 @@ import numpy as np
 from vhi.contact.pairing.boundary import Boundary, sized_normals
 from vhi.contact.pairing.cover import Pieces
 from vhi.contact.pairing.search import least_of_each
+from vhi.fem.nodes import local_ends
 from vhi.mesh.skin import unit
 
 
@@ -18,10 +19,10 @@ def true_points(boundary: Boundary, halved: np.ndarray, num_nodes: int) -> np.nd
         return boundary.points
     dim, first_new = boundary.points.shape[1], num_nodes - len(halved)
     positions = np.zeros((num_nodes, dim))
-    positions[boundary.node_ids] = boundary.points
+    positions[boundary.vertex_ids] = boundary.points
     sides = np.flatnonzero(boundary.on | boundary.against)
     _, hessian = _patches(boundary.points[sides], boundary.true_normal[sides])
-    node = boundary.node_ids[sides].ravel()
+    node = boundary.vertex_ids[sides].ravel()
     vertex, rise, weight = np.arange(len(node)), np.zeros(len(node)), 1.0
     while (new := node >= first_new).any():
         vertex, ends = vertex[new], halved[node[new] - first_new]
@@ -34,29 +35,64 @@ def true_points(boundary: Boundary, halved: np.ndarray, num_nodes: int) -> np.nd
     return points
 
 
-def vertex_gaps(boundary: Boundary, points: np.ndarray, pieces: Pieces) -> np.ndarray:
-    """(covered, dim): the gap at each vertex of each covered facet, in ascending order of the facets.
+def node_gaps(boundary: Boundary, points: np.ndarray, pieces: Pieces) -> np.ndarray:
+    """(covered, k): the coefficient of the gap at each node of each covered facet, in the facets' order.
 
-    It is measured to the patch over the facet whose piece comes nearest to the vertex, extended if need be.
-    `points` are the `true_points`.
+    The gap is measured to the patch over the facet whose piece comes nearest to the node, extended if need
+    be. `points` are the `true_points`.
     """
-    reach = pieces.polygons.max(axis=1)  # (pieces, dim) 1 where the piece holds that vertex
+    ends, shadows = local_ends(boundary.dim - 1, boundary.degree), pieces.shadows
+    starts = points if boundary.degree == 1 else np.concatenate([points, _middles(boundary, points)], axis=1)
     gaps = []
-    for vertex, towards in enumerate(reach.T):
-        nearest = pieces.shadows[least_of_each(pieces.shadows.facet, -towards)]
-        corners, ray = points[nearest.other], boundary.vertex_ray[nearest.facet, vertex]
-        slope, hessian = _patches(corners, boundary.true_normal[nearest.other])
-        # Along the ray F = a t^2 + b t + c. The ray enters the body at the root where F falls.
-        offset = points[nearest.facet, vertex] - corners[:, 0]
-        a = _form(ray, hessian, ray) / 2
-        b = np.vecdot(slope, ray) + _form(offset, hessian, ray)
-        c = np.vecdot(slope, offset) + _form(offset, hessian, offset) / 2
-        discriminant = b**2 - 4 * a * c
-        divisor = np.sqrt(np.abs(discriminant)) - b
-        # A ray that passes even the extended patch takes the depth of the facet's plane.
-        hits = (discriminant >= 0) & (divisor > 0)
-        gaps.append(np.divide(2 * c, divisor, out=nearest.depth[:, vertex].copy(), where=hits))
-    return np.column_stack(gaps)
+    for node, (a, b) in enumerate(ends):
+        if a == b:
+            nearness = pieces.polygons[:, :, a].max(axis=1)  # 1 where the piece holds that vertex
+        else:
+            nearness = (shadows.onto_other[:, a] + shadows.onto_other[:, b]).min(axis=1)
+        nearest = shadows[least_of_each(shadows.facet, -nearness)]
+        corners = points[nearest.other]
+        gaps.append(
+            _distance(
+                starts[nearest.facet, node] - corners[:, 0],
+                boundary.node_ray[nearest.facet, node],
+                _patches(corners, boundary.true_normal[nearest.other]),
+                otherwise=nearest.depth[:, [a, b]].mean(axis=1),
+            )
+        )
+    values = np.column_stack(gaps)
+    if boundary.degree == 1:
+        return values
+    # The coefficient of the vector that closes the gap, along each node's own ray.
+    rays = boundary.node_ray[np.unique(shadows.facet)]
+    return 2 * values - np.vecdot((values[..., None] * rays)[:, ends].mean(axis=2), rays)
+
+
+def _middles(boundary: Boundary, points: np.ndarray) -> np.ndarray:
+    """(facets, edges, dim) on the true surface. A straight edge is bent into the arc of its ends' normals."""
+    a, b = local_ends(boundary.dim - 1, 2)[boundary.dim :].T
+    normal_a, normal_b = boundary.true_normal[:, a], boundary.true_normal[:, b]
+    mean = (normal_a + normal_b) / 2
+    cosine = np.linalg.norm(mean, axis=2, keepdims=True)  # of half the arc's angle
+    sagitta = np.vecdot(normal_b - normal_a, points[:, b] - points[:, a])[..., None] / (4 + 4 * cosine)
+    own = (boundary.controls[:, boundary.dim :] - (boundary.points[:, a] + boundary.points[:, b]) / 2) / 2
+    is_straight = np.linalg.norm(own, axis=2, keepdims=True) <= 1e-12 * np.abs(boundary.points).max()
+    bent = sagitta * mean / np.where(cosine > 0, cosine, 1.0)
+    return (points[:, a] + points[:, b]) / 2 + np.where(is_straight, bent, own)
+
+
+def _distance(
+    offset: np.ndarray, ray: np.ndarray, patches: tuple[np.ndarray, np.ndarray], otherwise: np.ndarray
+) -> np.ndarray:
+    """From points, at `offset` from their patches' first vertices, to those patches along the rays."""
+    slope, hessian = patches
+    # Along the ray F = a t^2 + b t + c. The ray enters the body at the root where F falls.
+    a = _form(ray, hessian, ray) / 2
+    b = np.vecdot(slope, ray) + _form(offset, hessian, ray)
+    c = np.vecdot(slope, offset) + _form(offset, hessian, offset) / 2
+    discriminant = b**2 - 4 * a * c
+    divisor = np.sqrt(np.abs(discriminant)) - b
+    # A ray that passes even the extended patch takes the depth of the facet's plane.
+    return np.divide(2 * c, divisor, out=otherwise, where=(discriminant >= 0) & (divisor > 0))
 
 
 def _patches(corners: np.ndarray, true_normal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -26,11 +26,6 @@ class Integrals:
     coupling: np.ndarray  # (pieces, i, j) the integral of psi_i M_j over the piece
 
 
-def hats(barycentric: np.ndarray) -> np.ndarray:
-    """The linear shape functions."""
-    return barycentric
-
-
 def integrate(pieces: Pieces, on: Shapes, against: Shapes, measure: Measure, degree: int) -> Integrals:
     """Integrate with a rule that is exact to `degree`. The functions `on` must be positive."""
     facets, place = np.unique(pieces.shadows.facet, return_inverse=True)
@@ -49,6 +44,12 @@ def integrate(pieces: Pieces, on: Shapes, against: Shapes, measure: Measure, deg
 
     others = against(points @ pieces.shadows.onto_other[piece])
     return Integrals(facets, place, area, sums(piece, (weights * duals).mT @ others, len(pieces)))
+
+
+def sizes(facets: np.ndarray, measure: Measure, dim: int, degree: int) -> np.ndarray:
+    """(facets,): what each measures as a whole."""
+    _, points, weights = _quadrature(np.eye(dim)[None], degree)
+    return (measure(facets, np.repeat(points, len(facets), axis=0)) * weights).sum(axis=1)
 
 
 def sums(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

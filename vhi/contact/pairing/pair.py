@@ -8,12 +8,13 @@ import numpy as np
 from vhi.contact.directions import Direction
 from vhi.contact.pairing.boundary import Boundary, gather_boundary
 from vhi.contact.pairing.cover import cover
-from vhi.contact.pairing.gaps import true_points, vertex_gaps
-from vhi.contact.pairing.mortar import hats, integrate
+from vhi.contact.pairing.gaps import node_gaps, true_points
+from vhi.contact.pairing.mortar import integrate, sizes
 from vhi.contact.pairing.rows import Rows, Shares
-from vhi.contact.pairing.weights import vertex_weights
+from vhi.contact.pairing.weights import node_weights
 from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import collectively
+from vhi.fem.discretisation import Discretisation
 from vhi.mesh.domain import Domain
 
 NOT_FACING = (
@@ -46,7 +47,7 @@ class Pairing:
 
 
 def pair(
-    domain: Domain,
+    discretisation: Discretisation,
     on_facets: np.ndarray,
     against_facets: np.ndarray,
     key: str,
@@ -59,9 +60,10 @@ def pair(
     `joined` are treated as a crack's front. Rank 0 works on the whole boundary in canonical order, so the
     number of ranks does not show.
     """
-    boundary = gather_boundary(domain, on_facets, against_facets, direction)
-    first_nodes = domain.comm.allgather(domain.scalars.dofmap.index_map.local_range[0])
-    node_bounds = [*first_nodes, domain.num_nodes]
+    domain = discretisation.domain
+    boundary = gather_boundary(discretisation, on_facets, against_facets, direction)
+    first_nodes = domain.comm.allgather(discretisation.scalars.dofmap.index_map.local_range[0])
+    node_bounds = [*first_nodes, discretisation.num_nodes]
     by_rank = domain.comm.gather([] if joined is None else joined + node_bounds[domain.comm.rank])
     with collectively(domain.comm):
         pairings = None
@@ -79,14 +81,15 @@ def _pairings(
     pieces = cover(boundary, domain.tolerance)
     if not len(pieces):
         raise InputError(Fault(key, NOT_FACING))
-    integrals = integrate(pieces, hats, hats, lambda facets, _: boundary.size[facets, None], degree=2)
+    degree = 2 * boundary.degree + boundary.axisymmetric  # exact on straight facets
+    integrals = integrate(pieces, boundary.shapes, boundary.shapes, boundary.measure, degree)
     joined = np.isin(boundary.nodes[integrals.facets], boundary.nodes[boundary.against])
     if joined.all():
         raise InputError(Fault(key, ALL_JOINED))
     with_others = joined | np.isin(boundary.nodes[integrals.facets], also_joined)
     joined = np.where(with_others.all(axis=1, keepdims=True), joined, with_others)  # someone must inherit
-    gaps = vertex_gaps(boundary, true_points(boundary, domain.labels.halved, domain.num_nodes), pieces)
-    canonical = vertex_weights(boundary, pieces, integrals, joined)
+    canonical = node_weights(boundary, pieces, integrals, joined)
+    gaps = node_gaps(boundary, true_points(boundary, domain.labels.halved, domain.num_nodes), pieces)
     index_of_id = np.zeros(canonical.shape[1], np.int64)
     index_of_id[boundary.node_ids] = boundary.nodes
     weights = csr_array(
@@ -99,23 +102,23 @@ def _pairings(
 
     def shares(first_node: int, end: int) -> Shares:
         own = rows[slice(*np.searchsorted(nodes[rows], [first_node, end]))]
-        place, vertex = np.unravel_index(own, joined.shape)
+        place, own_node = np.unravel_index(own, joined.shape)
         facet = integrals.facets[place]
         return Shares(
             node=(nodes[own] - first_node).astype(np.int32),
-            area=integrals.area[place, vertex],
-            gap=gaps[place, vertex],
+            area=integrals.area[place, own_node],
+            gap=gaps[place, own_node],
             weights=weights[own],
-            facet_ids=boundary.node_ids[facet],
+            facet_ids=boundary.vertex_ids[facet],
             facet_normal=boundary.normal[facet],
-            normal=boundary.vertex_ray[facet, vertex],
+            normal=boundary.node_ray[facet, own_node],
         )
 
     return [
         Pairing(
             shares(first_node, end),
             covered_area=float(integrals.area.sum()),
-            part_area=float(boundary.size[boundary.on].sum()),
+            part_area=float(sizes(np.flatnonzero(boundary.on), boundary.measure, boundary.dim, degree).sum()),
             part_diameter=float(np.linalg.norm(np.ptp(boundary.points[boundary.on], axis=(0, 1)))),
             smallest_gap=float(gaps[~joined].min()),
             largest_gap=float(gaps[~joined].max()),

@@ -16,14 +16,16 @@ class Rows:
     node: np.ndarray  # (n,) local, and owned
     area: np.ndarray  # (n,) the integral of the node's shape function over the covered part; positive
     gap: np.ndarray  # (n,) negative where the sides overlap
-    weights: "csr_array"  # (n, nodes of the mesh) by global index in `Domain.scalars`; each row sums to 1
+    weights: (
+        "csr_array"  # (n, nodes of the mesh) by global index in `Discretisation.scalars`; each row sums to 1
+    )
 
 
 @dataclass(frozen=True)
 class Shares(Rows):
     """A row for each node and covered facet around it: by node, and then in the facets' canonical order."""
 
-    facet_ids: np.ndarray  # (n, dim) the canonical numbers of the facet's nodes, ascending
+    facet_ids: np.ndarray  # (n, dim) the canonical numbers of the facet's vertices, ascending
     facet_normal: np.ndarray  # (n, dim) the facet's own outer normal, of length 1
     normal: np.ndarray  # (n, dim) along which the gap runs: the true normal at the node, or the direction
 

@@ -9,7 +9,7 @@ from study_cases import block
 
 import vhi
 from vhi.storage.tables import read_csv
-from vhi.studies.distance import Simplices
+from vhi.studies.cell_search import Simplices
 from vhi.studies.plan import Request, make_plan
 from vhi.studies.sizes import Sizes
 

@@ -19,7 +19,7 @@ from vhi.running.job import Job
 from vhi.running.signals import Interrupted, StopRequests
 from vhi.running.threads import one_blas_thread
 from vhi.stepping.clock import time_levels
-from vhi.studies.convergence_report import ERRORS, ESTIMATES, Convergence
+from vhi.studies.convergence_report import ESTIMATES, Convergence
 from vhi.studies.distance import Reference, Transfer, distances
 from vhi.studies.limits import find_limits, refining_runs
 from vhi.studies.plan import Plan, Request, Run, make_plan
@@ -91,6 +91,7 @@ def _empty_report(sizes: Sizes, plan: Plan) -> Convergence:
         "vary": plan.vary,
         "against": plan.against,
         "reference": plan.reference and str(plan.reference),
+        "orders": {"h": sizes.source.order, "k": sizes.problem.time.order},
         "case": sizes.case.normalised(),
     }
     notes = list(sizes.notes)
@@ -181,7 +182,7 @@ def _against_finer(
                         level.step()
                 if abs(_time(level) - _time(finer)) <= 1e-12 * end:
                     if run.mesh.label not in transfers:
-                        transfers[run.mesh.label] = Transfer(level.march.domain, reference)
+                        transfers[run.mesh.label] = Transfer(level.march.discrete.discretisation, reference)
                     for name, value in distances(level.march, reference, transfers[run.mesh.label]).items():
                         largest[name] = max(largest.get(name, 0.0), value)
             if finer.status:
@@ -220,7 +221,8 @@ def _row(job: Job, run: Run, notes: list[str], errors: dict[str, float] | None) 
     if estimates := summary.get("estimators"):
         row |= {f"estimator_{part}": estimates[part] for part in ("space", "time", "total", "relative")}
         # Errors in the units of the energy norm, which the estimate has.
-        root = float(problem.material.elasticity.mandel(domain.dim).max()) ** 0.5
+        elasticity = march.discrete.regions.materials[0].elasticity
+        root = float(elasticity.mandel(march.discrete.discretisation.tensor_dim).max()) ** 0.5
         factors = {"displacement_h1": root, "stress_l2": 1 / root}
         squares = [(factor * errors[name]) ** 2 for name, factor in factors.items() if name in errors]
         row["effectivity"] = estimates["total"] / float(np.mean(squares)) ** 0.5 if any(squares) else None
@@ -233,7 +235,7 @@ def _with_rates(row: Row, before: int | None, rows: list[Row], variable: str) ->
     rated = {}
     for name, value in row.items():
         rated[name] = value
-        if name in ERRORS | ESTIMATES:
+        if name in ESTIMATES or name.endswith(("_h1", "_l2")):
             defined = value and coarser.get(name) and coarser[variable] != row[variable]
             rated[f"{name}_rate"] = (
                 log(coarser[name] / value) / log(coarser[variable] / row[variable]) if defined else None

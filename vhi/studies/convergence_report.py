@@ -19,6 +19,7 @@ ERRORS = {
     "stress_l2": "stress L2",
     "velocity_l2": "velocity L2",
     "damage_l2": "damage L2",
+    "temperature_l2": "temperature L2",
 }
 ESTIMATES = {"estimator_space": "space estimate", "estimator_time": "time estimate"}
 
@@ -101,6 +102,8 @@ class Convergence(Report):
         shape = grid_shape(len(panels) or 1, 2 if len(panels) == 4 else 3)
         picture = new_picture(max(3.6 * shape[1], 6), 3 * shape[0] + 0.9, self.title)
         x = self[variable]
+        orders = self.settings["orders"]
+        order = orders.get(vary, min(orders.values()))  # the one to expect of a smooth solution
         steps = self["steps"]
         curves = {"computed": steps > 0}
         if vary == "grid":
@@ -116,7 +119,8 @@ class Convergence(Report):
                     x[on & drawn], y[on & drawn], "o-", color=COLOURS[number % len(COLOURS)], label=label
                 )
             ends = np.array([x.min(), x.max()])
-            axes.loglog(ends, 0.8 * y[drawn][-1] * ends / x[drawn][-1], "--", color=GREY, label="first order")
+            guide = 0.8 * y[drawn][-1] * (ends / x[drawn][-1]) ** order
+            axes.loglog(ends, guide, "--", color=GREY, label="first order" if order == 1 else "second order")
             ticks = np.unique(x)[:: 1 + len(np.unique(x)) // 6]
             axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
             axes.xaxis.set_minor_formatter(NullFormatter())

@@ -35,7 +35,7 @@ def find_limits(chain: list[Row], vary: str, problem: Problem) -> dict[str, Limi
     sizes = np.array([row["k" if vary == "k" else "h"] for row in chain])
     table = {name: np.array([row[name] for row in chain]) for name in reported(chain[-1])}
     # Forces and displacements gain twice the order of the elements, as the energy does.
-    in_h, in_k = 2 * problem.mesh.order, getattr(problem.time, "order", 1)
+    in_h, in_k = 2 * problem.mesh.order, problem.time.order
     fastest = in_k if vary == "k" else in_h if vary == "h" else max(in_h, in_k)
     limits = {}
     for name, size in kind_sizes(table).items():

@@ -108,7 +108,7 @@ def make_plan(sizes: Sizes, request: Request, comm: MPI.Comm) -> Plan:
 def _completed(sizes: Sizes, request: Request) -> Request:
     meshes = request.cells or request.h
     exact = sizes.problem.exact
-    has_exact = any(getattr(exact, name.split("_")[0]) is not None for name in ERRORS)
+    has_exact = any(getattr(exact, name.split("_")[0], None) is not None for name in ERRORS)
     many_meshes, many_steps = (np.size(listed or ()) > 1 for listed in (meshes, request.steps))
     only_h = (sizes.timeless or many_meshes or request.steps) and not many_steps
     only_k = many_steps or meshes

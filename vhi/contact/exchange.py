@@ -29,7 +29,7 @@ class Exchange:
     ) -> None:
         """`free` are the components that no boundary value fixes, and `with_flux` the parts that have one."""
         self._comm = discretisation.comm
-        self._interfaces = interfaces = foundation.interfaces
+        self._foundation = foundation
         self._node = foundation.surface.node
         self._area = foundation.points.area
         self._nodes = discretisation.owned_nodes
@@ -41,7 +41,11 @@ class Exchange:
         from scipy.sparse import csr_array, eye_array, kron
 
         points = np.arange(len(self._node))
-        ties = [part for part, pair in interfaces.pairs.items() if pair.entry.tied and part not in with_flux]
+        ties = [
+            part
+            for part, pair in foundation.interfaces.pairs.items()
+            if pair.entry.tied and part not in with_flux
+        ]
         if ties:
             area = self._area * np.isin(foundation.points.part, ties) * free[self._node, 0]
             whole = np.bincount(self._node, area, self._nodes)
@@ -62,10 +66,9 @@ class Exchange:
 
     def residual(self, y: np.ndarray, inflow: Inflow) -> np.ndarray:
         """Less what flows into each node, for the unknowns y."""
-        across = inflow.conductance * self._interfaces.jump(self.basis.displacement(y))[:, 0]
-        own = np.bincount(self._node, self._area * (inflow.own - across), self._nodes)
-        other = self._interfaces.onto_opposite(self._area * (inflow.other + across))
-        return -self.basis.forces((own + other)[:, None])
+        return -self.basis.forces(
+            inflow.at_nodes(self._foundation, self.basis.displacement(y)[:, 0])[:, None]
+        )
 
     def add_to(self, matrix: PETSc.Mat, conductance: np.ndarray) -> None:
         """Add the derivative of that residual."""

@@ -30,12 +30,20 @@ class Inflow:
     other: np.ndarray
     parts: frozenset[int]  # those whose laws give a flux
 
+    def at_nodes(self, foundation: Foundation, field: np.ndarray) -> np.ndarray:
+        """(owned nodes,): all that flows into each, when the field has these values. It is collective."""
+        interfaces, area = foundation.interfaces, foundation.points.area
+        across = self.conductance * interfaces.jump(field)
+        other = interfaces.onto_opposite(area * (self.other + across))
+        return other + np.bincount(foundation.surface.node, area * (self.own - across), len(other))
+
 
 class SurfaceLaws:
     """Arrays have a row for each contact point. Every call is collective.
 
     Attributes:
         variables: the laws' own, by name. They are zero on an entry whose laws do not have them.
+        inflows: as of `set_new`, by the name of each field to which some law gives a flux.
     """
 
     def __init__(self, problem: Problem, state: State, foundation: Foundation) -> None:
@@ -59,6 +67,7 @@ class SurfaceLaws:
             name: state.variables.add(Variable(name, Location.CONTACT, np.zeros(self._size), reported=True))
             for name in names
         }
+        self.inflows: dict[str, Inflow] = {}
 
     def __bool__(self) -> bool:
         return bool(self._laws)
@@ -104,7 +113,8 @@ class SurfaceLaws:
         return states
 
     def set_new(self, states: States) -> None:
-        """Make the values in these states the variables' new ones."""
+        """Make the values in these states the variables' new ones, and find the fluxes."""
+        self.inflows = self._inflows(states)
         for name, variable in self.variables.items():
             values = np.zeros(self._size)
             for part, c in states.items():
@@ -142,8 +152,7 @@ class SurfaceLaws:
                             where = whereabouts(c, int(values.argmin()))
                             raise law.fault(method, f"is negative {where}; it must be zero or positive")
 
-    def inflows(self, states: States) -> dict[str, Inflow]:
-        """By the name of each field to which some law gives a flux."""
+    def _inflows(self, states: States) -> dict[str, Inflow]:
         sums: dict[str, np.ndarray] = {}
         parts: dict[str, set[int]] = {}
         with collectively(self._comm):

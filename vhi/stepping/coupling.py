@@ -42,12 +42,13 @@ class Coupling:
         self._discrete = discrete
         self._mechanics = mechanics
         self._comm = discrete.comm
+        self._laws = discrete.surface_laws
         self.surface = surface = SurfaceCoupling(discrete)
         at_rest = self._old_motion(surface.touching())
-        discrete.surface_laws.set_initial(at_rest)
+        self._laws.set_initial(at_rest)
         surface.settle(at_rest, 0.0, 0.0)
         surface.freeze(at_rest, 0.0, 0.0)
-        with_flux = {name: inflow.parts for name, inflow in surface.inflows.items()}
+        with_flux = {name: inflow.parts for name, inflow in self._laws.inflows.items()}
         self._solvers = {
             name: FieldSolver(equation, discrete, mechanics.method_name, with_flux.get(name, frozenset()))
             for name, equation in discrete.form.further.items()
@@ -136,7 +137,7 @@ class Coupling:
         self.surface.settle(motion, t, elapsed)
         with phase("solve"):
             for solver in solvers:
-                solver.solve(self.surface.inflows.get(solver.variable.name))
+                solver.solve(self._laws.inflows.get(solver.variable.name))
 
     def _holds(
         self,
@@ -152,7 +153,7 @@ class Coupling:
             surface.settle(motion, t, elapsed)
         if not surface.agrees(surface.freeze(motion, t, elapsed), motion, t):
             return False
-        if not all(solver.is_solved(surface.inflows.get(solver.variable.name)) for solver in solvers):
+        if not all(solver.is_solved(self._laws.inflows.get(solver.variable.name)) for solver in solvers):
             return False
         if damage:
             damage()

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vhi.contact.frozen import FrozenLaws, linearised
-from vhi.contact.surface_laws import Inflow, States
+from vhi.contact.surface_laws import States
 from vhi.contact.variables import ContactState
 from vhi.core.parallel import largest
 from vhi.laws.surface import MECHANICAL, Motion
@@ -21,7 +21,6 @@ class SurfaceCoupling:
 
     Attributes:
         acts: whether any law changes the mechanics.
-        inflows: those of the last `settle`.
     """
 
     def __init__(self, discrete: DiscreteProblem) -> None:
@@ -43,7 +42,6 @@ class SurfaceCoupling:
             yields[at] = normal.resists and plain and part not in foundation.lagged
         self._yields = yields & ~points.blocked[:, 0] if laws.define("gap") else None
         self._states: States = {}
-        self.inflows: dict[str, Inflow] = {}
 
     def touching(self) -> Touching:
         """For a new stage."""
@@ -77,7 +75,6 @@ class SurfaceCoupling:
         """Set the surface variables, the fluxes and what forms read of them. With k = 0 no time passes."""
         self._states = states = self._laws.states(motion, t, k)
         self._laws.set_new(states)
-        self.inflows = self._laws.inflows(states)
         points, fields = self._foundation.points, self._discrete.form.surface_fields
         known = vars(motion) | {name: variable.new for name, variable in self._laws.variables.items()}
         for name, field in fields.items():

@@ -11,13 +11,15 @@ from result_samples import contact, frame, in_memory, summary, write_run
 from vhi.case.case import Case
 from vhi.core.errors import InputError, VhiWarning
 from vhi.laws.normal import Bilateral, Damped, Graph, Signorini
-from vhi.results.figures.body import Body, Look, magnification
+from vhi.results.contact_table import rows, vectors
 from vhi.results.figures.canvas import Animation
-from vhi.results.figures.contact import along_part, rows, vectors
+from vhi.results.figures.contact_lines import along_part
 from vhi.results.figures.law import normal_graph
 from vhi.results.figures.plots import save_overview
+from vhi.results.look import Look
+from vhi.results.magnification import magnification, wanted
 from vhi.results.result import Result
-from vhi.storage.folder import FIGURES, ResultFolder
+from vhi.storage.folder import ResultFolder
 
 
 def lines(axes):
@@ -35,7 +37,7 @@ def arc(turn, n=30):
 
 @pytest.mark.parametrize("size", [1e-12, 3e-7, 1e-3, 0.019])
 def test_small_displacements_are_magnified_until_they_show(size):
-    assert 0.04 <= size * magnification(size, 1) <= 0.1 * (1 + 1e-12)
+    assert 0.04 <= size * wanted(size, 1) <= 0.1 * (1 + 1e-12)
 
 
 def test_the_body_is_drawn_with_the_factor_that_it_states():
@@ -60,17 +62,25 @@ def test_each_cell_is_painted_in_the_colour_of_its_value():
 
 
 def test_a_component_is_picked_by_its_axes():
-    np.testing.assert_array_equal(Look("stress", "xy").values(frame(1)), frame(1).cellwise["stress"][:, 0, 1])
+    stress = frame(1).cellwise["stress"]
+    np.testing.assert_array_equal(Look("stress", "xy").number(stress), stress[:, 0, 1])
     with pytest.raises(InputError, match="component"):
         in_memory().plot("displacement", component="z")
     with pytest.raises(InputError, match="history, mesh, displacement"):
         in_memory().plot("strain")
 
 
-def test_a_solid_is_drawn_by_its_surface_and_its_visible_edges():
-    body = Body([frame(1, 3)], Look())
-    assert len(body._facets) == 6 * 2 * 4**2
-    assert len(body._creases(np.ones(3))) == 9 * 4
+def test_a_solid_is_drawn_by_its_surface_and_its_edges():
+    (paint,) = in_memory(3).plot().axes[0].artists
+    assert len(paint.surface.triangles) == 6 * 2 * 4**2
+    outline, _ = paint.lines[-1]
+    assert np.isnan(outline[:, 0]).sum() == 12 * 4  # the box's edges; test_paint.py has those that are hidden
+
+
+def test_the_magnification_folds_no_cell():
+    grid = in_memory(n=40).frame().grid
+    dent = -1e-3 * (grid.points[:, 1:] == 1) * [0, 1]  # the top row of cells is 0.025 high
+    assert magnification(grid, dent, [], grid.size).displacement == 20
 
 
 def test_each_contact_node_is_marked_by_its_status():
@@ -129,7 +139,8 @@ def test_every_figure_is_saved_and_a_new_run_removes_them(tmp_path, dim):
     write_run(tmp_path, 2, dim)
     with pytest.warns(VhiWarning, match="without their laws"):
         paths = Result.load(tmp_path).save_figures()
-    assert {path.name for path in paths} == set(FIGURES) - {"indicator.png"}
+    names = "overview", "von_mises", "damage", "contact", "law", "history"
+    assert {path.name for path in paths} == {"animation.gif", *(f"{name}.png" for name in names)}
     # Each file is the picture that its name says, and the tests above read what those pictures hold.
     for name in "von_mises", "history":
         assert (tmp_path / f"{name}.png").read_bytes() == Result.load(tmp_path).plot(name).png(200)

@@ -8,7 +8,7 @@ import pytest
 from run_cases import small
 
 import vhi
-from vhi.results.past_contact import contact_at
+from vhi.results.contact_table import from_tractions
 
 pytestmark = pytest.mark.filterwarnings("ignore::vhi.VhiWarning")
 STEPS = {"time.end": 1, "time.steps": 4, "output.fields": True}
@@ -40,7 +40,7 @@ def result(tmp_path_factory):
 def test_an_earlier_frame_gives_the_table_of_a_run_that_ended_there(variant, tmp_path):
     whole = vhi.run(small(variant, STEPS), tmp_path, quiet=True)
     half = vhi.run(small(variant, {"time.end": 0.5, "time.steps": 2}), quiet=True).contact
-    table = contact_at(whole.frame(2), whole.contact)
+    table = from_tractions(whole.frame(2), whole.contact)
     assert half["pressure"].max() > 0
     for name in "pressure", "friction_x", "friction_y":
         np.testing.assert_allclose(table[name], half[name], rtol=0, atol=1e-6 * half["pressure"].max())

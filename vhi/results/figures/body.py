@@ -1,248 +1,216 @@
-"""The deformed body, coloured by a field."""
+"""The deformed bodies and their obstacles, coloured by a field."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import combinations
-from typing import cast
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.tri import Triangulation
-from mpl_toolkits.mplot3d import Axes3D
-from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from matplotlib.colors import ListedColormap, Normalize
 
 from vhi.core.errors import InputError
+from vhi.results.contact_table import vectors
 from vhi.results.figures.canvas import Area, Style, colour_bar, colour_range, extent
-from vhi.storage.fields import Frame
+from vhi.results.figures.lines import creases, joined, strokes
+from vhi.results.figures.obstacle import Obstacle
+from vhi.results.figures.paint import Paint, Surface
+from vhi.results.figures.space import VIEW, eye_of, on_paper, space
+from vhi.results.figures.sheet import Sheet
+from vhi.results.look import Look, Plane, plane_of
+from vhi.results.magnification import magnification
+from vhi.results.patches import Patch, zone
+from vhi.results.setting import Setting
+from vhi.results.snapshot import Snapshot
+from vhi.storage.tables import Table
 
-_LABELS = {"von_mises": "von Mises stress", "indicator": "error indicator", "damage": "damage (1 = intact)"}
 _COLOUR_MAPS = {"damage": "cividis", "indicator": "plasma"}
-_EDGES_UP_TO = 3000  # triangles; more would darken the picture
-_OUTLINE: Style = {"color": "0.25", "linewidth": 0.8, "linestyle": (0, (4, 2))}
-
-
-@dataclass(frozen=True)
-class Look:
-    """What to show of a body, and how. See `Result.plot`."""
-
-    field: str = "von_mises"
-    component: str | None = None
-    scale: float | None = None
-    view: tuple[float, float] | None = None
-
-    def values(self, frame: Frame) -> np.ndarray:
-        """The number that is drawn, for each node or cell."""
-        if self.field == "mesh":
-            return np.zeros(len(frame.cells))
-        values = frame.array(self.field)
-        if self.component is None:
-            return values if values.ndim == 1 else np.linalg.norm(values.reshape(len(values), -1), axis=1)
-        axes = ["xyz"[: values.shape[-1]].find(letter) for letter in self.component]
-        if len(axes) != values.ndim - 1 or -1 in axes:
-            raise InputError(
-                f"component: {self.field} has no component {self.component!r}. "
-                "A vector takes one such as 'x', a tensor one such as 'xy', and a scalar none."
-            )
-        return np.moveaxis(values, 0, -1)[tuple(axes)]
-
-    def label(self, frame: Frame) -> str:
-        """The name of that number."""
-        name = _LABELS.get(self.field, self.field.replace("_", " "))
-        if self.component:
-            return f"{name} {self.component}"
-        return name if frame.array(self.field).ndim == 1 else f"{name} magnitude"
-
-
-def _sides(simplices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """All sides in order, the simplex of each, and whether each is the same as the next."""
-    corners = simplices.shape[1]
-    sides = np.sort(simplices, axis=1)[:, list(combinations(range(corners), corners - 1))].reshape(
-        -1, corners - 1
-    )
-    order = np.lexsort(sides.T)
-    sides = sides[order]
-    return sides, order // corners, np.r_[(sides[1:] == sides[:-1]).all(axis=1), False]
-
-
-def _surface(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The boundary facets, and the cell of each."""
-    sides, owners, paired = _sides(cells)
-    alone = ~(paired | np.roll(paired, 1))
-    return sides[alone], owners[alone]
-
-
-def _unit_normals(triangles: np.ndarray) -> np.ndarray:
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), np.finfo(float).tiny)
-
-
-def _strokes(segments: np.ndarray) -> np.ndarray:
-    """Segments as the coordinates of one broken line, which draws far faster than many lines."""
-    return np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, segments.shape[2]).T
-
-
-def _joined(points: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Like `_strokes`, but edges that meet run on, so that dashes show however short the edges are."""
-    neighbours: dict[int, set[int]] = {}
-    for one, other in [*edges.tolist(), *edges[:, ::-1].tolist()]:
-        neighbours.setdefault(one, set()).add(other)
-    path = []
-    for start, left in neighbours.items():
-        while left:
-            path.append(start)
-            while ahead := neighbours[path[-1]]:
-                path.append(ahead.pop())
-                neighbours[path[-1]].remove(path[-2])
-            path.append(-1)
-    return np.vstack([points, np.full(points.shape[1], np.nan)])[path].T
-
-
-def magnification(largest: float, size: float) -> float:
-    """1 if the displacement shows as it is; else a round factor that brings it near a tenth of the body."""
-    if not 1e-100 * size < largest < 0.02 * size:
-        return 1.0
-    return _rounded(0.1 * size / largest)
-
-
-def _rounded(wanted: float) -> float:
-    """Down to 1, 2 or 5 times a power of ten."""
-    decade = 10.0 ** np.floor(np.log10(wanted))
-    return float(decade * max(lead for lead in (1, 2, 5) if lead == 1 or lead * decade <= wanted))
-
-
-def _scale_in_words(scale: float) -> str:
-    if scale == 1:
-        return "true scale"
-    lead, _, power = f"{scale:,g}".partition("e")
-    factor = rf"${lead} \cdot 10^{{{int(power)}}}$" if power else lead
-    return f"displacement \N{MULTIPLICATION SIGN} {factor}"
+_TINTS = ("#F2F2F2", "#CFE5F5", "#F8DFC5", "#CDEBDD", "#F0D8E6")  # of the bodies of a bare mesh
+_OUTLINE: Style = {"color": "black", "linewidth": 0.7}
+_CONTOUR: Style = {"color": "0.4", "linewidth": 0.5}
+_UNDEFORMED: Style = {"color": "0.25", "linewidth": 0.8, "linestyle": (0, (4, 2))}
 
 
 class Body:
-    """Draws any of the given frames, all with the same limits, colours and magnification."""
+    """Draws any of the given frames, all with the same limits, colours and magnification.
 
-    def __init__(self, frames: Iterable[Frame], look: Look):
-        self._look = look
-        ranges, low, high = [], np.zeros(1), np.zeros(1)
-        for frame in frames:
-            ranges.append(extent(look.values(frame)))
+    Attributes:
+        window: (axes, 2), the range of each axis that is drawn.
+    """
+
+    def __init__(self, frames: Sequence[tuple[Snapshot, Table]], look: Look, setting: Setting) -> None:
+        """Each frame comes with its contact table."""
+        self._frames, self._look, self._bare = [frame for frame, _ in frames], look, look.what == "mesh"
+        self._grid = grid = self._frames[-1].grid
+        self._axisymmetric = setting.axisymmetric
+        self._view = VIEW if look.view is None else look.view
+        self._patches, largest = [], np.zeros_like(grid.points)
+        for frame, table in frames:
             moved = self._displacement(frame)
-            low, high = np.minimum(low, moved), np.maximum(high, moved)
-        self._points, self._cells = frame.points[:, : frame.dim], frame.cells
-        self._facets, self._owners = _surface(self._cells)
-        largest = float(np.abs([low, high]).max())
-        size = float(np.ptp(self._points, axis=0).max())
-        self._scale = (
-            self._unfolded(magnification(largest, size), moved) if look.scale is None else look.scale
+            self._patches.append([*Patch.each(table, grid, moved, setting)])
+            largest = moved if np.abs(moved).max() >= np.abs(largest).max() else largest
+        patches = [patch for of_frame in self._patches for patch in of_frame]
+        if look.on_contact and not patches:
+            raise InputError(
+                "zoom: this result has no contact part. Give (left, right, bottom, top) instead."
+            )
+        self._plane = self._chosen_plane(patches)
+        self._sheet = Sheet(grid, self._plane, all_edges=self._bare)
+        self._points = self._sheet.vectors(grid.points)
+        self._size = grid.size
+        if look.zoom is not None:
+            self._size = min(grid.size, float(np.ptp(self._zoomed(0.0), axis=1).max()))
+        self.scale = magnification(grid, largest, patches, self._size, look.scale)
+        self.window = self._whole() if look.box is None else look.box
+        if look.on_contact:
+            near = self._zoomed(self.scale.displacement)
+            self.window = np.c_[np.maximum(near, self.window)[:, 0], np.minimum(near, self.window)[:, 1]]
+        self._range = extent(np.array([self._seen_range(frame) for frame in self._frames]))
+
+    def _chosen_plane(self, patches: Sequence[Patch]) -> Plane | None:
+        """A solid's contact zone is hidden, so a zoom to it slices through the peak of the pressure."""
+        look = self._look
+        if look.slice is not None:
+            return plane_of(look.slice)
+        if self._grid.dim == 2 or look.zoom is None:
+            return None
+        if not look.on_contact:
+            raise InputError('zoom: a box in a 3D body needs a plane. Give a slice too, such as "y=0.5".')
+        patch = max(patches, key=lambda patch: extent(patch.table["pressure"])[1])
+        pressure, points = np.nan_to_num(patch.table["pressure"]), vectors(patch.table)
+        peak = np.lexsort([np.nan_to_num(patch.table["penetration"]), pressure])[-1]
+        # The plane holds the normal there. Of two that do, it is the one along the longer side.
+        lengths = np.ptp(points, axis=0) / self._grid.size
+        axis = int(np.argmin(np.abs(patch.normals[peak]).round(1) + 0.01 * lengths - [0, 1e-6, 0]))
+        return Plane(axis, float(points[peak, axis]))
+
+    def _zoomed(self, scale: float) -> np.ndarray:
+        """The look's box, or the surroundings of the contact zone at this magnification."""
+        if (box := self._look.box) is not None:
+            return box
+        patches = [patch for of_frame in self._patches for patch in of_frame]
+        places = []
+        for patch, chosen in zip(patches, zone(patches), strict=True):
+            chosen = np.union1d(np.flatnonzero(chosen), patch.facets[chosen[patch.facets].any(axis=1)])
+            places.append((vectors(patch.table) + scale * patch.own)[chosen][:, self._sheet.axes])
+        low, high = np.concatenate(places).min(axis=0), np.concatenate(places).max(axis=0)
+        length = (high - low).max() or self._grid.size
+        half = np.maximum(0.5 * (high - low) + 0.35 * length, 0.7 * length)
+        return np.c_[(low + high) / 2 - half, (low + high) / 2 + half]
+
+    def _whole(self) -> np.ndarray:
+        """A window for the bodies, deformed and not, and their obstacles."""
+        shown = [self._points.min(axis=0), self._points.max(axis=0)]
+        for number, frame in enumerate(self._frames):
+            for points in self._moved(frame), *(part.extent(self._size) for part in self._obstacles(number)):
+                shown += [points.min(axis=0), points.max(axis=0)] if len(points) else []
+        margin = 0.03 * self._size
+        return np.c_[np.min(shown, axis=0) - margin, np.max(shown, axis=0) + margin]
+
+    def _displacement(self, frame: Snapshot) -> np.ndarray:
+        if self._bare:
+            return np.zeros_like(frame.grid.points)
+        return np.nan_to_num(frame.array("displacement"), posinf=0, neginf=0)
+
+    def _moved(self, frame: Snapshot) -> np.ndarray:
+        return self._points + self.scale.displacement * self._sheet.vectors(self._displacement(frame))
+
+    def _obstacles(self, number: int) -> list[Obstacle]:
+        patches = self._patches[number] if self._look.obstacle and not self._bare else []
+        return [found for patch in patches if (found := Obstacle.of(patch, self.scale, self._plane))]
+
+    def _surface(self, frame: Snapshot) -> Surface:
+        look, sheet, name = self._look, self._sheet, self._look.field_of(frame)
+        nodal = name in frame.nodal
+        if self._bare:
+            values = self._grid.bodies[sheet.owners] % len(_TINTS) + 0.5
+        else:
+            values = look.number(
+                sheet.values(frame.array(name)) if nodal else frame.array(name, sheet.owners)
+            )
+        return Surface(self._moved(frame), sheet.triangles, values, nodal)
+
+    def _seen_range(self, frame: Snapshot) -> tuple[float, float]:
+        """Of the values on the triangles that reach into the window."""
+        surface = self._surface(frame)
+        if self._look.zoom is None:
+            return extent(surface.values)
+        corners = surface.points[surface.triangles]
+        seen = ((corners.max(axis=1) >= self.window[:, 0]) & (corners.min(axis=1) <= self.window[:, 1])).all(
+            axis=1
         )
-        reach = np.concatenate([self._points + self._scale * moved for moved in (low, high)])
-        margin = 0.03 * np.ptp(reach, axis=0).max()
-        self._limits = np.c_[reach.min(axis=0) - margin, reach.max(axis=0) + margin]
-        self._colours = ScalarMappable(
-            colour_range(*extent(np.array(ranges))), _COLOUR_MAPS.get(look.field, "viridis")
-        )
-
-    def _unfolded(self, scale: float, moved: np.ndarray) -> float:
-        """The factor, lowered until it turns no cell inside out."""
-
-        def orientations(factor: float) -> np.ndarray:
-            corners = (self._points + factor * moved)[self._cells]
-            return np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0
-
-        if scale == 1:
-            return scale
-        before = orientations(0)
-        while scale > 1 and (orientations(scale) != before).any():
-            scale = _rounded(0.9 * scale)
-        return max(scale, 1.0)
-
-    def _displacement(self, frame: Frame) -> np.ndarray:
-        if self._look.field == "mesh":
-            return np.zeros((len(frame.points), frame.dim))
-        return np.nan_to_num(frame.array("displacement")[:, : frame.dim], posinf=0, neginf=0)
+        if not seen.any():
+            raise InputError(
+                "zoom: no part of the body lies in that window. Give (left, right, bottom, top)."
+            )
+        return extent(surface.values[surface.triangles[seen] if surface.nodal else seen])
 
     def height(self, width: float) -> float:
         """The height in inches that suits a picture of this width."""
-        spans = np.ptp(self._limits, axis=1)
-        return (
-            0.72 * width
-            if len(spans) == 3
-            else float(np.clip(0.73 * width * spans[1] / spans[0] + 0.9, 2.6, 6))
-        )
+        spans = np.ptp(self.window, axis=1)
+        if len(spans) == 3:
+            spans = spans @ np.abs(on_paper(self._view))
+        return float(np.clip(0.73 * width * spans[1] / spans[0] + 0.9, 2.6, 6))
 
-    def draw(self, area: Area, frame: Frame) -> None:
-        """Add the body at this frame to the area."""
-        look, moved = self._look, self._points + self._scale * self._displacement(frame)
-        draw = self._draw_flat if frame.dim == 2 else self._draw_solid
-        axes = draw(area, moved, look.values(frame), look.field in frame.nodal)
-        for name, limits in zip("xyz", self._limits, strict=False):
-            axes.set(**{f"{name}label": name, f"{name}lim": limits})
-        axes.ticklabel_format(scilimits=(-3, 4), useMathText=True)
-        if look.field == "mesh":
-            axes.set_title(f"{len(moved):,} nodes, {len(self._cells):,} cells", fontsize="medium")
+    def ranges(self) -> dict[str, np.ndarray]:
+        """The window, by the names of its axes."""
+        return {"xyz"[axis]: limits for axis, limits in zip(self._sheet.axes, self.window, strict=True)}
+
+    def draw(self, area: Area, number: int = -1) -> None:
+        """Add the body to the area, at this one of its frames."""
+        look, frame = self._look, self._frames[number]
+        if self._bare:
+            colours = ScalarMappable(Normalize(0, len(_TINTS)), ListedColormap(_TINTS))
+        else:
+            colours = ScalarMappable(
+                colour_range(*(self._range if look.limits is None else look.limits)),
+                _COLOUR_MAPS.get(look.what, "viridis"),
+            )
+        draw = self._draw_flat if len(self.window) == 2 else self._draw_solid
+        axes = draw(area, self._surface(frame), colours, self._obstacles(number))
+        where = f"{self._plane}, " if self._plane else ""
+        pad = 30 if len(self.window) == 3 and self._view[0] < 0 else None  # from below, the axes are on top
+        if self._bare:
+            counts = f"{len(self._grid.points):,} nodes, {len(self._grid.cell_rows):,} cells"
+            axes.set_title(where + counts, fontsize="medium", pad=pad)
             return
-        axes.set_title(f"t = {frame.time:.4g}, {_scale_in_words(self._scale)}", fontsize="medium")
-        colour_bar(axes, self._colours, look.label(frame))
+        axes.set_title(f"{where}t = {frame.time:.4g}, {self.scale}", fontsize="medium", pad=pad)
+        colour_bar(axes, colours, look.label(frame.row_shape(look.what)), self._range)
 
-    def _draw_flat(self, area: Area, moved: np.ndarray, values: np.ndarray, nodal: bool) -> Axes:
-        axes = area.add_subplot(aspect="equal")
-        cells, bare = self._cells, self._look.field == "mesh"
-        if not bare:
-            # With its own three corners each triangle can take one colour in the fast, smooth renderer.
-            x, y = moved[cells.ravel()].T
-            axes.tripcolor(
-                Triangulation(x, y, np.arange(cells.size).reshape(-1, 3)),
-                values[cells.ravel()] if nodal else np.repeat(values, 3),
-                shading="gouraud",
-                norm=cast(Normalize, self._colours.norm),
-                cmap=self._colours.cmap,
-                rasterized=True,
-            )
-            axes.plot(*_joined(self._points, self._facets), **_OUTLINE)
-        if bare or len(cells) <= _EDGES_UP_TO:
-            width = min(0.5, 30 / np.sqrt(len(cells)))
-            many = len(cells) > 10 * _EDGES_UP_TO
-            axes.triplot(
-                *moved.T, cells, color="black", alpha=0.8 if bare else 0.15, lw=width, rasterized=many
-            )
-        axes.plot(*_strokes(moved[self._facets]), color="black", linewidth=0.7)
+    def _edge_style(self) -> Style:
+        count = max(len(self._sheet.edges), 1) * (self._size / self._grid.size) ** 2
+        return {
+            "color": "black",
+            "alpha": 0.8 if self._bare else 0.15,
+            "linewidth": min(0.5, 37 / np.sqrt(count)),
+        }
+
+    def _draw_flat(
+        self, area: Area, surface: Surface, colours: ScalarMappable, obstacles: list[Obstacle]
+    ) -> Axes:
+        axes, sheet = area.add_subplot(aspect="equal"), self._sheet
+        for own, (name, limits) in zip("xy", self.ranges().items(), strict=True):
+            axes.set(**{f"{own}label": name, f"{own}lim": limits})
+        axes.ticklabel_format(scilimits=(-3, 4), useMathText=True)
+        for obstacle in obstacles:
+            obstacle.draw_flat(axes, self._size)
+        Paint(axes, surface, colours)
+        if self._axisymmetric:
+            axes.set_xlabel("x (radius)")
+            axes.axvline(0, color="0.25", linewidth=0.7, linestyle=(0, (10, 2, 1, 2)))
+        if not self._bare:
+            axes.plot(*joined(self._points, sheet.rim).T, **_UNDEFORMED)
+        many = len(sheet.edges) > 50_000
+        axes.plot(*strokes(surface.points[sheet.edges]).T, rasterized=many, **self._edge_style())
+        axes.plot(*strokes(surface.points[sheet.rim]).T, **_OUTLINE)
         return axes
 
-    def _draw_solid(self, area: Area, moved: np.ndarray, values: np.ndarray, nodal: bool) -> Axes:
-        view = self._look.view or (22, -58)
-        up, around = np.radians(view)
-        eye = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
-        axes: Axes3D = area.add_subplot(projection="3d", proj_type="ortho", computed_zorder=False)
-        axes.view_init(*view)
-        spans = np.ptp(self._limits, axis=1)
-        axes.set_box_aspect(spans, zoom=0.92)
-        for name, span in zip("xyz", spans, strict=True):
-            axes.locator_params(name, nbins=max(2, round(5 * span / spans.max())))
-            getattr(axes, f"{name}axis").labelpad = 4 + 12 * max(span / np.median(spans) - 2, 0)
-        triangles, bare = moved[self._facets], self._look.field == "mesh"
-        colours = self._colours.to_rgba(values[self._facets].mean(axis=1) if nodal else values[self._owners])
-        if bare:
-            colours[:, :3] = 0.95
-        colours[:, :3] *= 0.8 + 0.2 * np.abs(_unit_normals(triangles) @ eye)[:, None]
-        few = len(triangles) <= _EDGES_UP_TO
-        edges = colours * ([0.3, 0.3, 0.3, 1] if bare else [0.85, 0.85, 0.85, 1] if few else 1)
-        surface = Poly3DCollection(
-            triangles, facecolors=colours, edgecolors=edges, lw=0.3, rasterized=not few
-        )
-        axes.add_collection3d(surface)
-        if not bare:
-            axes.plot(*_joined(self._points, self._creases(eye)), zorder=3, **_OUTLINE)
+    def _draw_solid(
+        self, area: Area, surface: Surface, colours: ScalarMappable, obstacles: list[Obstacle]
+    ) -> Axes:
+        axes, eye = space(area, (1, 1, 0), self.window, self._view), eye_of(*self._view)
+        lines = [(strokes(surface.points[self._sheet.edges]), self._edge_style())]
+        if not self._bare:
+            lines.append((joined(self._points, creases(self._points, surface.triangles, eye)), _UNDEFORMED))
+        lines.append((strokes(surface.points[creases(surface.points, surface.triangles, eye)]), _OUTLINE))
+        lines += [(obstacle.contours(self._size), _CONTOUR) for obstacle in obstacles]
+        Paint(axes, surface, colours, lines, [obstacle.veil(self._size) for obstacle in obstacles])
         return axes
-
-    def _creases(self, eye: np.ndarray) -> np.ndarray:
-        """The edges that outline the undeformed body: sharp ones facing the eye, and the silhouette."""
-        triangles = self._points[self._facets]
-        normals = _unit_normals(triangles)
-        outward = triangles[:, 0] - self._points[self._cells[self._owners]].mean(axis=1)
-        normals *= np.sign((normals * outward).sum(axis=1))[:, None]
-        edges, owners, paired = _sides(self._facets)
-        one, other = normals[owners[paired]], normals[owners[np.roll(paired, 1)]]
-        facing = (one @ eye > 0).astype(int) + (other @ eye > 0)
-        return edges[paired][(facing == 1) | ((facing == 2) & ((one * other).sum(axis=1) < 0.7))]

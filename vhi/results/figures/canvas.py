@@ -10,6 +10,7 @@ from textwrap import fill
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -47,13 +48,20 @@ class Picture(Figure):
         super().savefig(*arguments, **keywords)
 
     @own_style()
-    def png(self, dpi: int = 150) -> bytes:
-        """The picture as a PNG file that is marked as vhi's."""
+    def file(self, kind: str, dpi: int) -> bytes:
+        """The picture as a file of this kind, such as "pdf". A PNG file is marked as vhi's."""
         data = BytesIO()
-        with warnings.catch_warnings():
+        # Journals refuse the Type 3 fonts that matplotlib embeds by default.
+        with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a title in another script
-            self.savefig(data, format="png", dpi=dpi, metadata={"Comment": FIGURE_MARK})
+            self.savefig(
+                data, format=kind, dpi=dpi, metadata={"Comment": FIGURE_MARK} if kind == "png" else None
+            )
         return data.getvalue()
+
+    def png(self, dpi: int = 150) -> bytes:
+        """The picture as a PNG file."""
+        return self.file("png", dpi)
 
     def _repr_png_(self) -> bytes:
         return self.png(100)
@@ -134,14 +142,22 @@ def colour_range(low: float, high: float) -> Normalize:
     return Normalize(low, high if high > low else 1.0)
 
 
-def colour_bar(axes: Axes, colours: ScalarMappable, label: str) -> None:
-    """Beside the axes and as tall as they are, or below them if they are long and flat."""
+def colour_bar(
+    axes: Axes, colours: ScalarMappable, label: str, drawn: tuple[float, float] | None = None
+) -> None:
+    """Beside the axes and as tall as they are, or below them if they are long and flat.
+
+    An end is pointed if the range of the `drawn` values passes it.
+    """
     numbers = ScalarFormatter(useMathText=True)
     numbers.set_powerlimits((-3, 4))
+    low, high = colours.norm(drawn) if drawn else (0, 1)
+    extend = ("neither", "min", "max", "both")[int(low < -1e-6) + 2 * int(high > 1 + 1e-6)]
+    style: Style = {"label": label, "format": numbers, "extend": extend}
     if axes.name != "3d" and axes.get_data_ratio() < 0.3:
-        axes.figure.colorbar(colours, ax=axes, label=label, format=numbers, location="bottom", shrink=0.6)
+        axes.figure.colorbar(colours, ax=axes, location="bottom", shrink=0.6, **style)
     elif axes.name == "3d":
-        axes.figure.colorbar(colours, ax=axes, label=label, format=numbers, shrink=0.65, pad=0.1)
+        axes.figure.colorbar(colours, ax=axes, shrink=0.7, pad=0.04, **style)
     else:
         width = 0.035 * max(1.0, axes.get_data_ratio())
-        axes.figure.colorbar(colours, axes.inset_axes((1 + width, 0, width, 1)), label=label, format=numbers)
+        axes.figure.colorbar(colours, axes.inset_axes((1 + width, 0, width, 1)), **style)

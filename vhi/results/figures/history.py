@@ -5,29 +5,44 @@ import re
 import numpy as np
 
 from vhi.results.figures.canvas import COLOURS, Area, graph, grid_shape
+from vhi.results.look import in_words
 from vhi.storage.tables import Table
 
 _PANELS = {
     "force": r"(load|reaction|contact_force)_[xyz]",
     "force by entry": r"(?!contact_force_.$).+_force_[xyz]",
-    "energy": r".*_(energy|work)",
+    "energy": r".*_(energy|work|dissipation)|energy_.*",
     "displacement": r"probe\d+_[xyz]",
     "damage (1 = intact)": r"damage_min",
     "nodes at the rigid limit": r"nodes_at_limit",
     "error estimator": r"estimator_(space|time)",
 }
+# These get a figure only when it is asked for.
+_PLAIN = r"step|time|step_size|.*_(norm|iterations|moment_[xyz]|area|peak_pressure)|(probe\d+_)?damage.*"
 _DASHES = {"_x": "--", "_y": "-", "_z": "-."}
 
 
 def _panels(history: Table) -> dict[str, list[str]]:
     """The columns of each panel, without those that are only round-off beside the others."""
+    entries = [name.removesuffix("force_x") for name in history if name.endswith("_force_x")]
+    groups: dict[str, list[str]] = {label: [] for label in _PANELS}
+    for name in history:
+        if label := next((label for label, pattern in _PANELS.items() if re.fullmatch(pattern, name)), None):
+            groups[label].append(name)
+        elif not re.fullmatch(_PLAIN, name):
+            groups.setdefault(_quantity(name, entries), []).append(name)
     panels = {}
-    for label, pattern in _PANELS.items():
-        names = [name for name in history if re.fullmatch(pattern, name)]
+    for label, names in groups.items():
         sizes = [np.abs(np.nan_to_num(history[name])).max(initial=0) for name in names]
         if shown := [name for name, size in zip(names, sizes, strict=True) if size > 1e-9 * max(sizes)]:
             panels[label] = shown
     return panels or {"energy": [name for name in history if name == "elastic_energy"]}
+
+
+def _quantity(column: str, entries: list[str]) -> str:
+    """What a further column measures: the temperature for `temperature_max` and for `probe0_temperature`."""
+    owners = "|".join([r"probe\d+_", *map(re.escape, sorted(entries, key=len, reverse=True))])
+    return in_words(re.sub(rf"^({owners})|_(min|max|[xyz])$", "", column))
 
 
 def history_grid(history: Table) -> tuple[int, int]:

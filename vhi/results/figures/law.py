@@ -9,8 +9,10 @@ from vhi.laws.curves import Curve, Polyline
 from vhi.laws.friction import FrictionResponse, friction_response
 from vhi.laws.normal import NormalResponse, normal_response
 from vhi.problem.problem import Boundary
+from vhi.results.contact_table import parts, rows, vectors
 from vhi.results.figures.canvas import Area, Style, extent, graph, legend_below
-from vhi.results.figures.contact import mark_nodes, name_part, parts, round_off, rows, vectors
+from vhi.results.figures.marks import mark_nodes, name_part, round_off
+from vhi.results.setting import Setting
 from vhi.storage.tables import Table
 
 type Line = tuple[np.ndarray, np.ndarray]
@@ -95,7 +97,7 @@ def law_grid(table: Table) -> tuple[int, int]:
     return len(parts(table)), 1 + bool(vectors(table, "friction_").any())
 
 
-def draw_laws(area: Area, table: Table, boundaries: Sequence[Boundary]) -> None:
+def draw_laws(area: Area, table: Table, boundaries: Sequence[Boundary], setting: Setting) -> None:
     """A row for each boundary entry. Without `boundaries`, the nodes alone."""
     shape = law_grid(table)
     for number, (entry, part) in enumerate(parts(table).items()):
@@ -105,7 +107,7 @@ def draw_laws(area: Area, table: Table, boundaries: Sequence[Boundary]) -> None:
         _draw_normal(
             area, (*shape, number * shape[1]), part, normal_response(known.normal) if known else None
         )
-        name_part(area.axes[-1], entry, shape[0])
+        name_part(area.axes[-1], entry, shape[0], setting)
         if shape[1] == 2:
             _draw_friction(
                 area, (*shape, 2 * number + 1), part, friction_response(known.friction) if known else None

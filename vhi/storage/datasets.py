@@ -1,0 +1,78 @@
+"""The arrays of the field files, read only when and as far as they are asked for."""
+
+import weakref
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+import numpy as np
+
+from vhi.storage.files import damaged, reporting
+from vhi.storage.tables import Table
+
+if TYPE_CHECKING:
+    import h5py
+
+
+class FieldFile:
+    """An HDF5 file of a run. None ever changes, so one that is `held` open outlasts its folder."""
+
+    def __init__(self, path: Path, held: bool = False) -> None:
+        self._path = path
+        self._held: BinaryIO | None = None
+        if held:
+            with reporting("read", path):
+                self._held = path.open("rb")
+            weakref.finalize(self, self._held.close)
+
+    @contextmanager
+    def _opened(self) -> Iterator["h5py.File"]:
+        import h5py
+
+        with reporting("read", self._path), ExitStack() as stack:
+            file = self._held or stack.enter_context(self._path.open("rb"))
+            try:
+                yield stack.enter_context(h5py.File(file, "r"))
+            except (OSError, KeyError) as error:
+                raise damaged(self._path, error) from error
+
+    def read(self, name: str, rows: slice) -> np.ndarray:
+        """These rows of a dataset."""
+        with self._opened() as store:
+            return store[name][rows]
+
+    def table(self, name: str) -> Table:
+        """The columns of a dataset of records; none if the file lacks it."""
+        with self._opened() as store:
+            if name not in store:
+                return {}
+            records = store[name][()]
+        columns = {name: records[name] for name in records.dtype.names}
+        return {
+            name: cells.astype(str if cells.dtype.kind == "S" else cells.dtype)
+            for name, cells in columns.items()
+        }
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A stored array, which is sliced by rows like one in memory.
+
+    `row_shape` is that of one row, without the padding that ParaView needs: (dim,) or (3, 3), say.
+    """
+
+    file: FieldFile
+    name: str
+    rows: int
+    row_shape: tuple[int, ...] | None = None  # None: as it is stored
+
+    def __len__(self) -> int:
+        return self.rows
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        values = self.file.read(self.name, rows)
+        if not self.row_shape:
+            return values
+        return values[:, : np.prod(self.row_shape)].reshape(-1, *self.row_shape)

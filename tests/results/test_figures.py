@@ -157,10 +157,9 @@ def test_an_animation_has_a_bounded_number_of_frames(tmp_path):
 
 
 def test_an_animation_keeps_the_rare_colours_of_its_colour_bar():
-    picture = in_memory().plot()
     true, kept = (
         np.asarray(Image.open(BytesIO(data)).convert("RGB"), int)
-        for data in (picture.png(90), Animation([picture], 1).gif)
+        for data in (in_memory().plot().png(90), Animation([in_memory().plot()], 1).gif)
     )
     assert np.abs(kept - true).max() < 20
 

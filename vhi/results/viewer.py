@@ -82,7 +82,7 @@ def viewer(
 
 
 def _slice(data: "DataSet", text: str, dim: int) -> "DataSet":
-    """Through the undeformed body. VTK finds nothing in the plane of a face, so that one is moved a little."""
+    """Through the undeformed body. VTK finds nothing in the plane of a face, so that is moved a little."""
     plane = plane_of(text)
     low, high = np.reshape(data.bounds, (3, 2))[plane.axis]
     if plane.axis >= dim or not low - 1e-9 * data.length <= plane.position <= high + 1e-9 * data.length:

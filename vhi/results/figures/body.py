@@ -13,8 +13,8 @@ from vhi.results.figures.canvas import Area, Style, colour_bar, colour_range, ex
 from vhi.results.figures.lines import creases, joined, strokes
 from vhi.results.figures.obstacle import Obstacle
 from vhi.results.figures.paint import Paint, Surface
-from vhi.results.figures.space import VIEW, eye_of, on_paper, space
 from vhi.results.figures.sheet import Sheet
+from vhi.results.figures.space import VIEW, eye_of, on_paper, space
 from vhi.results.look import Look, Plane, plane_of
 from vhi.results.magnification import magnification
 from vhi.results.patches import Patch, zone

@@ -126,7 +126,8 @@ def _overview(result: "Result", look: Look, frame: int) -> Picture:
         return (_contact if has_contact else _history)(result, replace(look, what="contact"), frame)
     found = result.frame(frame)
     body = _body(result, replace(look, what="von_mises"), [frame])
-    table, below = result.contact_at(frame % len(result.times)), replace(look, limits=None, view=None)
+    table = result.contact_at(frame % len(result.times)) or result.contact_at(frame)
+    below = replace(look, limits=None, view=None)
     heights = [body.height(_WIDTH)]
     if len(table.get("x", ())):
         heights.append(_PANEL_HEIGHT * contact_grid(table, look)[0])

@@ -42,7 +42,7 @@ class Space(Axes3D):
         self._space_labels(np.ptp(ranges, axis=1))
 
     def _space_labels(self, spans: np.ndarray) -> None:
-        """Matplotlib moves a label by a share of the other two ranges, which is too little if they are short."""
+        """Matplotlib moves a label by a share of the other two ranges, too little if they are short."""
         arms = spans[:, None] * on_paper((self.elev, self.azim))  # (3, 2): the box's edges as they are seen
         for number, axis in enumerate((self.xaxis, self.yaxis, self.zaxis)):
             across = arms[number, ::-1] * [1, -1] / max(np.linalg.norm(arms[number]), 1e-300)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import plane, solid
+from benchmarks import bodies, plane, solid
 from benchmarks.report import heading
 
 BENCHMARKS = {
@@ -15,6 +15,8 @@ BENCHMARKS = {
         plane.paper,
         plane.prony,
         plane.start_up,
+        bodies.two_blocks,
+        bodies.pair_iterations,
         solid.ranks,
         solid.size,
         solid.oversubscribed,

@@ -46,6 +46,15 @@ CLAIMS = {
         assert all(0 < rate < 1 for rate in study["displacement_h1_rate"][1:]), study
         assert list(scaling["ranks"]) == [1, 2]
     """,
+    "7": """
+        for key, value in true.items():
+            assert abs(fit.parameters[key] - value) < 3 * fit.standard_errors[key], key
+        assert fit.parameters["p2"] < fit.parameters["p1"] and 0.005 < fit.misfit < 0.015
+    """,
+    "9": """
+        assert abs(result.history["sole_force_y"][-1] - 5) + abs(result.history["floor_force_y"][-1] - 5) < 1e-7
+        assert edge_over_middle[100] < 1.5 < edge_over_middle[1000] < edge_over_middle[10000], edge_over_middle
+    """,
 }
 
 
@@ -54,7 +63,7 @@ def code_cells(notebook):
 
 
 def test_they_are_stored_without_outputs():
-    assert len(NOTEBOOKS) == 6
+    assert [path.name[0] for path in NOTEBOOKS] == sorted(CLAIMS)
     for path in NOTEBOOKS:
         notebook = nbformat.read(path, as_version=4)
         nbformat.validate(notebook)

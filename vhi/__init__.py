@@ -58,7 +58,9 @@ if TYPE_CHECKING:
     from vhi.running.run import run as run
     from vhi.running.simulation import Simulation as Simulation
     from vhi.studies.convergence import study as study
+    from vhi.studies.fit import fit as fit
     from vhi.studies.scaling import scale as scale
+    from vhi.studies.sweep import sweep as sweep
 
 
 def _homes() -> dict[str, str]:

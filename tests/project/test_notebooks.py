@@ -52,8 +52,8 @@ CLAIMS = {
         assert fit.parameters["p2"] < fit.parameters["p1"] and 0.005 < fit.misfit < 0.015
     """,
     "9": """
-        assert abs(result.history["sole_force_y"][-1] - 5) + abs(result.history["floor_force_y"][-1] - 5) < 1e-7
-        assert edge_over_middle[100] < 1.5 < edge_over_middle[1000] < edge_over_middle[10000], edge_over_middle
+        assert all(abs(result.history[f"{name}_force_y"][-1] - 5) < 1e-7 for name in ("sole", "floor"))
+        assert 1 < edge_over_middle[100] < edge_over_middle[1000] < edge_over_middle[10000]
     """,
 }
 

@@ -2,7 +2,7 @@
 
     d sigma/dt = B e(du/dt) + G(sigma, e(u), z),    Div sigma + f = 0
 
-The flow G is taken at the old time.
+An explicit flow G is taken at the old time. An implicit law, such as plasticity, relaxes the trial stress.
 """
 
 from ufl import Form, inner
@@ -17,7 +17,8 @@ class Viscoplastic(Model):
 
     def stress(self, s: Step) -> Expr:
         old = s.old("stress")
-        return old + s.B(s.strain(s.u - s.u_old)) + s.k * s.G(old, s.strain(s.u_old), s.z_old)
+        trial = old + s.B(s.strain(s.u - s.u_old)) + s.k * s.G(old, s.strain(s.u_old), s.z_old)
+        return s.relaxed(trial)
 
     def residual(self, s: Step) -> Form:
         equilibrium = inner(self.stress(s), s.strain(s.w)) * s.dx + s.contact() - s.loads()

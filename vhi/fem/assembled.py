@@ -1,52 +1,18 @@
 """A residual and its Jacobian, assembled from a UFL form only when their inputs have changed."""
 
-from mpi4py import MPI
-
 import numpy as np
 import ufl
 from dolfinx import fem, la
 from dolfinx.fem import petsc as fem_petsc
 from petsc4py import PETSc
 from ufl.algorithms import expand_derivatives, extract_coefficients
-from ufl.algorithms.map_integrands import map_integrand_dags
-from ufl.corealg.multifunction import MultiFunction
 
 from vhi.core.parallel import norm, total
 from vhi.core.timing import phase
-from vhi.core.values import Expr
 from vhi.fem.basis import IDENTITY, Basis, JumpBasis
 from vhi.fem.forms import compile_form
+from vhi.fem.old_fields import FieldProduct, Inputs, field_products
 from vhi.fem.rigid import rigid_modes, without_stress_term
-
-
-class _Inputs:
-    """Notices whether any coefficient or constant of a form has changed."""
-
-    def __init__(self, form: ufl.Form, comm: MPI.Comm) -> None:
-        self._functions = form.coefficients()
-        self._constants = form.constants()
-        self._comm = comm
-        self._seen: list[np.ndarray] | None = None
-
-    def _now(self) -> list[np.ndarray]:
-        return [c.value for c in self._constants] + [f.x.array for f in self._functions]
-
-    def changed(self) -> bool:
-        differs = self._seen is None or not all(map(np.array_equal, self._seen, self._now()))
-        return bool(total(self._comm, differs)) if self._functions else differs
-
-    def remember(self) -> None:
-        self._seen = [np.array(values) for values in self._now()]
-
-
-class _FieldsAsZero(MultiFunction):
-    expr = MultiFunction.reuse_if_untouched
-
-    def coefficient(self, field: Expr) -> Expr:
-        return ufl.zero(field.ufl_shape)
-
-    def grad(self, gradient: Expr, operand: Expr) -> Expr:
-        return ufl.zero(gradient.ufl_shape) if isinstance(operand, ufl.constantvalue.Zero) else gradient
 
 
 class AssembledForm:
@@ -85,12 +51,12 @@ class AssembledForm:
         self.nodal_matrix: PETSc.Mat = None
         self.diagonal = np.zeros(self.shape)
         self.version = 0
-        self._matrix_inputs = _Inputs(self._jacobian, self.comm)
-        self._load_inputs = _Inputs(self._external, self.comm)
+        self._matrix_inputs = Inputs(self._jacobian, self.comm)
+        self._load_inputs = Inputs(self._external, self.comm)
         self._buffer = la.vector(self.space.dofmap.index_map, self.shape[1])
         self._vectors: tuple[PETSc.Vec, ...] = ()  # an argument and a product of the matrix
         self._compiled: dict[int, fem.Form] = {}
-        self._old_fields: list[AssembledForm] = []
+        self._old_fields: list[FieldProduct] = []
         self._matrix_is_exact = False  # whether R(x) = R(0) + K x in this step, with the assembled K
 
     def without_stress(self) -> "AssembledForm":
@@ -102,24 +68,8 @@ class AssembledForm:
         return np.array([self.basis.unknowns(mode) for mode in rigid_modes(self.space)])
 
     def multiply_old_fields(self) -> None:
-        """If R(0) is linear in old fields like the unknown, get it from their matrices, which is quick."""
-        fields = [field for field in self._internal.coefficients() if field is not self._unknown]
-        if not self.linear or any(field.function_space is not self.space for field in fields):
-            return
-        terms = [AssembledForm(self._internal, field, self.basis) for field in fields]
-        if any(term.matrix_fields or not term.has_matrix for term in terms):
-            return
-        # A part that depends on no field at all would be lost; with all fields zero, only it is left.
-        if map_integrand_dags(_FieldsAsZero(), expand_derivatives(self._internal)).empty():
-            self._old_fields = terms
-
-    def times_current(self) -> np.ndarray:
-        """K times the value that the unknown has now."""
-        self._refresh_matrix()
-        with phase("assembly"):
-            return self.times(
-                self.basis.unknowns(self._unknown.x.array[: self.loads.size].reshape(self.shape))
-            )
+        """If R(0) is linear in nodal fields, get it from their matrices, which is quick."""
+        self._old_fields = field_products(self._internal, self._unknown) if self.linear else []
 
     def begin_step(self) -> None:
         """Assemble R(0) from the form's present data."""
@@ -129,7 +79,8 @@ class AssembledForm:
             self.total_load = np.ones(self.shape[0]) @ nodal_loads
             self._load_inputs.remember()
         if self._old_fields:
-            self.at_zero = sum((term.times_current() for term in self._old_fields), -self.loads)
+            first, *others = (product() for product in self._old_fields)
+            self.at_zero = self.basis.forces(sum(others, first).reshape(self.shape)) - self.loads
         else:
             self.assign(np.zeros(self.shape))
             self.at_zero = self.basis.forces(self._assemble(self._internal)) - self.loads

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vhi.laws.elasticity import VOIGT, Isotropic, Tensor
+from vhi.laws.elasticity import VOIGT, Tensor
 
 type Number = float | np.ndarray
 
@@ -22,7 +22,7 @@ def count_components(elasticity: Tensor, dim: int) -> int:
     """How many components of its stress a material has."""
     if dim == 3:
         return 6
-    return 4 if isinstance(elasticity, Isotropic) and elasticity.plane in ("strain", "axisymmetric") else 3
+    return 4 if elasticity.plane in ("strain", "axisymmetric") else 3
 
 
 def mandel_weights(m: int) -> np.ndarray:

@@ -10,10 +10,12 @@ from vhi.contact.variables import ContactState
 from vhi.core.errors import InputError
 from vhi.core.parallel import collectively
 from vhi.core.tensors import padded
-from vhi.core.values import as_ufl
+from vhi.core.values import Expr, as_ufl
 from vhi.fem.arrays import rows, set_cells
-from vhi.fem.sampling import require_finite, sampler
+from vhi.fem.sampling import require_finite
 from vhi.fem.state import State
+from vhi.fem.variables import Location
+from vhi.physics.damage import initial_damage
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.local_terms import InternalVariable
 from vhi.physics.out_of_plane import in_plane_strain
@@ -46,24 +48,13 @@ def set_initial_state(discrete: DiscreteProblem) -> None:
             raise InputError(f"initial.{name}: is not finite everywhere in the body; correct the formula")
 
     if initial.stress is not None:
-        stress = quadrature_means(state.discretisation, as_ufl(initial.stress, x, state.t))
-        with collectively(discretisation.comm):
-            require_finite(
-                "initial.stress", stress, discretisation.points[discretisation.cell_nodes[:, 0]], 0.0
-            )
+        stress = _at_points("initial.stress", as_ufl(initial.stress, x, state.t), state)
         _set_stress(stress, state, discrete.regions, discrete.form.terms)
+    for name, value in initial.variables.items():
+        _set_variable(name, as_ufl(value, x, state.t), state)
 
     if problem.damage and state.damage:
-        value, nodes = (
-            1.0 if initial.damage is None else initial.damage,
-            np.arange(discretisation.owned_nodes),
-        )
-        z = boundaries.damage.impose(
-            sampler("initial.damage", value, discretisation, nodes)(0.0)[:, None].copy(), 0.0
-        )
-        with collectively(discretisation.comm):
-            if problem.damage.bounded and ((z < -1e-12) | (z > 1 + 1e-12)).any():
-                raise InputError("initial.damage: must lie between 0 and 1 everywhere, boundary values too")
+        z = initial_damage(problem.damage, initial.damage, boundaries.damage, discretisation)
         state.damage.set_owned(z)
         state.damage.set_old(state.damage.new)
 
@@ -80,6 +71,29 @@ def initial_contact(discrete: DiscreteProblem, k: float) -> tuple[ContactState, 
     return at_rest, replace(at_rest, traction=pressure)
 
 
+def _at_points(key: str, value: Expr, state: State) -> np.ndarray:
+    values = quadrature_means(state.discretisation, value)
+    with collectively(state.discretisation.comm):
+        require_finite(key, values, state.discretisation.quadrature_points, 0.0)
+    return values
+
+
+def _set_variable(name: str, value: Expr, state: State) -> None:
+    """A 2 x 2 value serves a 3 x 3 variable, whose component 33 is then zero."""
+    key, variables = f"initial.variables.{name}", state.variables.at(Location.QUADRATURE)
+    known = [name for name, variable in variables.items() if variable.reported]
+    if name not in known:
+        has = f"its variables are {', '.join(known)}" if known else "it has none, so remove the key"
+        raise InputError(f"{key}: the model has no such internal variable; {has}")
+    shape = variables[name].old.shape[1:]
+    if value.ufl_shape == (2, 2) and shape == (3, 3):
+        value = padded(value)
+    if value.ufl_shape != shape:
+        wanted = f"{' x '.join(map(str, shape))} components" if shape else "one value"
+        raise InputError(f"{key}: needs {wanted}, as the variable has")
+    variables[name].reset(_at_points(key, value, state))
+
+
 def _set_stress(stress: np.ndarray, state: State, regions: Regions, terms: Terms) -> None:
     """From its (points, dim, dim) values. In plane strain, s33 is that of an elastic stress."""
     shape, variable = stress.shape[1:], terms.variables.get("stress")
@@ -87,6 +101,9 @@ def _set_stress(stress: np.ndarray, state: State, regions: Regions, terms: Terms
         raise InputError(
             'initial.stress: the model must read it as the tensor s.old("stress"), or not accept it'
         )
+    if shape == (3, 3):
+        variable.variable.reset(stress)
+        return
     given = state.discretisation.quadrature_field(shape)
     set_cells(given, stress)
     s33 = regions.piecewise("elasticity", lambda B: B.poisson if in_plane_strain(B) else 0.0) * ufl.tr(given)

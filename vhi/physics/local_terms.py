@@ -52,9 +52,9 @@ class LocalTerm:
 class InternalVariable(LocalTerm):
     """The old value of something that the model updates; `source` is its new value."""
 
-    def __init__(self, state: State, name: str, shape: tuple[int, ...]) -> None:
+    def __init__(self, state: State, name: str, shape: tuple[int, ...], reported: bool = True) -> None:
         super().__init__(state, shape)
-        self.variable = state.variables.add(QuadratureVariable(name, self.field))
+        self.variable = state.variables.add(QuadratureVariable(name, self.field, reported))
 
     def conclude(self) -> None:
         self.variable.set_new(self.evaluate())

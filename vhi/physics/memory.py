@@ -1,4 +1,4 @@
-"""The memory integral."""
+"""The memory integral by the left rectangle rule, as the papers take it."""
 
 from typing import Any
 
@@ -34,8 +34,6 @@ class Memory(LocalTerm):
         self._levels: list[float] = []  # the times so far, if the stack has an array for each
 
     def prepare(self, k: float) -> None:
-        if not k:
-            return
         newest = k * self.evaluate()
         set_cells(self.field, self._decay(newest, k) if self._recursive else self._convolve(newest, k))
 
@@ -44,8 +42,8 @@ class Memory(LocalTerm):
         value = np.zeros_like(newest)
         for kernel, points in self._kernels:
             for old, new, (weight, rate) in zip(self._stack, self._next, kernel.terms, strict=False):
-                new[points] = np.exp(-rate * k) * (old[points] + newest[points])
-                value[points] += weight * new[points]
+                new[points] = np.exp(-self._each(rate) * k) * (old[points] + newest[points])
+                value[points] += self._each(weight) * new[points]
         return value
 
     def _convolve(self, newest: np.ndarray, k: float) -> np.ndarray:
@@ -57,12 +55,17 @@ class Memory(LocalTerm):
         value, origin = np.zeros_like(newest), np.zeros((len(ages), 3))
         for kernel, points in self._kernels:
             if isinstance(kernel, Prony):
-                weights = sum(weight * np.exp(-rate * ages) for weight, rate in kernel.terms)
+                weights = sum(weight * np.exp(-rate * ages[:, None]) for weight, rate in kernel.terms)
+                value[points] = np.einsum("jn,jn...->n...", weights, self._stack[: count + 1, points])
             else:
                 weights = kernel.evaluate(origin, ages)
                 require_finite("material.memory", weights, origin, ages[np.argmin(np.isfinite(weights))])
-            value[points] = np.tensordot(weights, self._stack[: count + 1, points], axes=1)
+                value[points] = np.tensordot(weights, self._stack[: count + 1, points], axes=1)
         return value
+
+    def _each(self, number: float) -> np.ndarray:
+        """A number that varies in space is an array; this lets it multiply the value at each point."""
+        return np.reshape(number, (-1, *[1] * len(self.field.ufl_shape)))
 
     def advance(self) -> None:
         if self._recursive:

@@ -78,7 +78,9 @@ class OutOfPlane(Step):
 
     def old(self, name: str, shape: tuple[int, ...] | None = None) -> Expr:
         return self._twinned(
-            name, self._terms.variables[name], lambda: InternalVariable(self._state, f"s33/{name}", PLANE)
+            name,
+            self._terms.variables[name],
+            lambda: InternalVariable(self._state, f"s33/{name}", PLANE, reported=False),
         )
 
     def set_updates(self, updates: dict[str, Expr]) -> None:
@@ -162,6 +164,8 @@ class OutOfPlane(Step):
         s33 = self._regions.piecewise(
             key, lambda tensor: tensor.lam * trace + 2 * tensor.mu * e33 if in_plane_strain(tensor) else 0.0
         )
+        if key == "elasticity" and not isinstance(tau := self.thermal_strain(self.in_plane(e)), int):
+            s33 -= self._elastic(tau * ufl.Identity(3))[2, 2]
         symbol = self._symbol(value, s33)
         self._stresses.add(symbol)
         return symbol

@@ -198,13 +198,6 @@ class Relaxation(LocalTerm):
         for name, values in self._latest.variables.items():
             self._variables[name].set_new(as_tensors(values, self._size) if values.ndim == 2 else values)
 
-    def power(self) -> np.ndarray:
-        """(n,): the stress times the rate of the inelastic strain, in the stage that has been solved."""
-        if self._latest is None:
-            return np.zeros(self._count)
-        flow = self._latest.variables[INELASTIC] - self._as_rows(self._variables[INELASTIC].old)
-        return self._state.rate(np.vecdot(self._latest.stress, flow))
-
     def _reached(self, name: str) -> np.ndarray:
         assert self._state.reached is not None
         return self._as_rows(self._state.reached[Location.QUADRATURE, name])

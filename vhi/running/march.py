@@ -15,6 +15,7 @@ from vhi.estimators.estimator import Estimator
 from vhi.estimators.exact import TrueErrors
 from vhi.estimators.published import PUBLISHED
 from vhi.estimators.record import Record
+from vhi.estimators.time_error import TimeError
 from vhi.fem.saved import Saved
 from vhi.mesh.domain import Domain
 from vhi.physics.discrete_problem import DiscreteProblem
@@ -56,15 +57,14 @@ class March:
                 self.measures = Measures(self.discrete)
                 adapts_step = bool(problem.time.tolerance)
                 estimating = problem.output.estimators or problem.adapt or (adapts_step and not scouting)
-                self._energy = (
-                    Energy(self.discrete, self.measures.volumes) if estimating or adapts_step else None
-                )
-                self.estimator = (
-                    Estimator(self.discrete, self._energy) if self._energy and estimating else None
-                )
+                energy = Energy(self.discrete, self.measures.volumes) if estimating or adapts_step else None
+                self.estimator = Estimator(self.discrete, energy) if energy and estimating else None
+                second_order = problem.time.order == 2
+                self._in_time = TimeError(self.discrete, energy) if energy and second_order else energy
                 if problem.exact != Fields():
                     self.records.append(TrueErrors(self.discrete))
-                if problem.output.estimators and problem.model.paper_estimators:
+                # The papers' estimators are those of their own scheme.
+                if problem.output.estimators and problem.model.paper_estimators and not second_order:
                     self.records.append(PUBLISHED[problem.model.paper_estimators](self.discrete))
 
     def _clock(self, stable_step: float) -> Clock:
@@ -111,7 +111,7 @@ class March:
             with phase("output"):
                 level = self.measures.level(self.stepper.latest, old)
             with phase("estimate"):
-                self.norm, change = self._energy.measure(level, old) if self._energy else (0.0, 0.0)
+                self.norm, change = self._in_time.measure(level, old) if self._in_time else (0.0, 0.0)
             # The scout may have missed a feature: this run's own root mean square is then the larger.
             scale = max(self._scale, self.norm * np.sqrt(min(reached / self.clock.end, 1e-2)))
             if self.clock.accepts(t, reached, change / scale if scale else 0.0):
@@ -129,7 +129,7 @@ class March:
         while True:
             target = self.clock.propose(t)
             try:
-                self.stepper.attempt(target)
+                self.stepper.attempt(target, self.measures.at_points)
             except NotConverged as failure:
                 if not self.clock.shorten(t, target):
                     raise NotConverged(

@@ -17,6 +17,7 @@ from vhi.case.case import Case
 from vhi.core.errors import InputError
 from vhi.core.parallel import closing_on_error, collectively, on_root, shared
 from vhi.core.values import Json
+from vhi.running.frames import gather_mesh
 from vhi.running.march import March
 from vhi.running.outputs import Arrays, gather_fields
 from vhi.running.restart import require_same_case
@@ -129,7 +130,7 @@ class FolderRecorder(Recorder):
     def add_frame(self, march: March) -> None:
         step, time = march.level.row["step"], march.level.row["time"]
         if march.problem.output.fields and step != self._framed:
-            mesh: Any = None if self._mesh_stored else march.domain.gather_mesh()
+            mesh: Any = None if self._mesh_stored else gather_mesh(march.discrete.discretisation)
             nodal, cellwise = gather_fields(march)
             self._write(lambda folder: folder.add_frame(step, time, lambda: mesh, nodal, cellwise))
             self._mesh_stored = True

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from vhi.core.errors import Fault, InputError
+from vhi.core.values import Formula
 from vhi.fem.boundaries import Boundaries
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.probes import Probes
 from vhi.fem.sampling import require_finite
-from vhi.laws.material import Prony
 from vhi.mesh.domain import Domain
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.loads import check_loads
@@ -44,7 +44,7 @@ def require_finite_data(discrete: DiscreteProblem) -> None:
         discrete.contact_laws(t, times[0])
     origin = np.zeros((len(times), 3))
     for material in discrete.regions.materials:
-        if material.memory is not None and not isinstance(material.memory, Prony):
+        if isinstance(material.memory, Formula):
             weights = material.memory.evaluate(origin, times)
             require_finite("material.memory", weights, origin, times[np.argmin(np.isfinite(weights))])
 

@@ -82,8 +82,14 @@ class Mechanics:
 
         method.bulk.assign(self._last.x)
         discrete.state.apply_increment()
-        discrete.foundation.variables.set_new(_contact_state(discrete, laws, self._last, method.residual))
-        return Balance(read_only(method.bulk.total_load), read_only(method.residual.copy()))
+        contact = _contact_state(discrete, laws, self._last, method.residual)
+        discrete.foundation.variables.set_new(contact)
+        return Balance(
+            read_only(method.bulk.total_load),
+            read_only(method.residual.copy()),
+            float(np.vdot(method.bulk.loads + method.residual, self._last.x)) / k,
+            (contact.penetration - discrete.foundation.variables.old.penetration) / k,
+        )
 
     def _start(self, laws: Contact, t: float, k: float) -> tuple[Iterate, np.ndarray]:
         """A guess that meets the displacement conditions, and the increment if the motion just went on."""
@@ -149,7 +155,7 @@ def _choose_method(discrete: DiscreteProblem, modes: np.ndarray, counts: Counts)
     form, foundation, unknown = discrete.form, discrete.foundation, discrete.state.increment
     free, solver = foundation.interfaces.free, discrete.problem.solver
     bulk = AssembledForm(form.mechanics, unknown, foundation.interfaces.basis)
-    work = workload(discrete, drifts=bool(form.equations and bulk.matrix_fields))
+    work = workload(discrete, drifts=bool((form.equations or form.further) and bulk.matrix_fields))
     # A truncation is linear almost everywhere, so it does not call for `newton`. It hides other nonlinearity.
     truncated = any(material.truncation for material in discrete.regions.materials)
     general = (not bulk.linear and not truncated) or form.terms.relaxation is not None

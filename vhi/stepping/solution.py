@@ -15,6 +15,8 @@ class Balance:
 
     load: np.ndarray  # (dim,) the sum of the loads
     residual: np.ndarray  # (owned nodes, dim) what the contact and the displacement conditions must balance
+    power: float  # of the loads and the residual
+    approach: np.ndarray  # (contact points,) the rate of the penetration
 
 
 @dataclass(frozen=True)

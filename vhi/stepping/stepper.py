@@ -64,7 +64,7 @@ class Stepper:
         if self.discrete.problem.model.starts_in_equilibrium:
             if relaxation := self.discrete.form.terms.relaxation:
                 relaxation.prepare(k)
-            balance = self.mechanics.solve(0.0, k, lag=False)
+            balance = self._stage.start(k)
             state.displacement.set_old(state.displacement.new)
             state.velocity.set_new(state.velocity.old)  # no time has passed
         else:

@@ -1,7 +1,7 @@
 """A surface law at the points of one entry, called so that each mistake is one message that names it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import collectively
 from vhi.core.spelling import suggestion
 from vhi.fem.discretisation import Discretisation
-from vhi.fem.sampling import sampler
-from vhi.laws.surface import Flux, SurfaceLaw, SurfaceState, defines, value_fields
+from vhi.fem.sampling import field_sampler, sampler
+from vhi.laws.surface import LIKE_A_FIELD, Flux, SurfaceLaw, SurfaceState, defines, value_fields
 from vhi.laws.variables import SurfaceVariable, declared
 from vhi.laws.varying_friction import VaryingFriction
 
@@ -23,8 +23,9 @@ class CheckedLaw:
         self._key = key
         self._given = law
         self._comm = discretisation.comm
+        nodal = [f.name for f in fields(law) if LIKE_A_FIELD in f.metadata] if is_dataclass(law) else []
         self._samplers = {
-            name: sampler(f"{key}.{name}", value, discretisation, nodes)
+            name: (field_sampler if name in nodal else sampler)(f"{key}.{name}", value, discretisation, nodes)
             for name, value in value_fields(law).items()
             if not isinstance(value, int | float | None)
         }
@@ -74,10 +75,10 @@ class CheckedLaw:
             raise self.fault("springs", "must return two stiffnesses: the normal one and the tangential one")
         return np.column_stack([self._array("springs", c, stiffness) for stiffness in pair])
 
-    def flux(self, c: SurfaceState, fields: Mapping[str, object]) -> dict[str, Flux]:
-        """With an array for each member. `fields` are those that can take one."""
+    def flux(self, c: SurfaceState, scalars: Mapping[str, object]) -> dict[str, Flux]:
+        """With an array for each member. `scalars` are the fields that can take one."""
         fluxes = {}
-        for name, flux in self._by_name("flux", c, fields).items():
+        for name, flux in self._by_name("flux", c, scalars).items():
             if not isinstance(flux, Flux):
                 raise self.fault("flux", f"must give {name!r} as a vhi.Flux(...)")
             fluxes[name] = Flux(*(self._array("flux", c, member, name) for member in vars(flux).values()))

@@ -1,13 +1,13 @@
 """The data of the heat equation, and the heat that a contact makes and lets through."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 from vhi.core.errors import Fault
 from vhi.core.keys import Key
 from vhi.core.values import Value
 from vhi.laws.checks import not_negative, positive, require
-from vhi.laws.surface import Flux, SurfaceLaw, SurfaceState
+from vhi.laws.surface import LIKE_A_FIELD, Flux, SurfaceLaw, SurfaceState
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class ContactHeat(SurfaceLaw):
     """conductance (other - theta) flows in where it touches, and friction_share of the friction's power."""
 
     conductance: Value = 0.0
-    obstacle_temperature: Value | None = None
+    obstacle_temperature: Value | None = field(default=None, metadata={LIKE_A_FIELD: True})
     friction_share: Value | None = None
 
     def __post_init__(self) -> None:

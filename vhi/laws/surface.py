@@ -17,6 +17,8 @@ from vhi.core.values import Value
 type PerPoint = np.ndarray | float
 
 MECHANICAL = ("gap", "pressure_factor", "friction_factor", "springs")  # the methods that act on the body
+# Marks a `Value` that is compared with a field: quadratic elements need its coefficients, not its values.
+LIKE_A_FIELD = "like a field"
 
 
 @dataclass(frozen=True)

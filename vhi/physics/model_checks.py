@@ -43,7 +43,7 @@ class CheckedModel:
         for term in form.integrals():
             tested.add(test := self._test_function(term.integrand(), s))
             if self._fields:
-                self._try_term(term, test)
+                self._try_term(term, test, s)
         if s.q in tested and not self._damaged:
             raise self._fault("residual", f"has a term in s.q, but the case has no [damage]. {_MAY_USE}")
         if s.w not in tested:
@@ -84,10 +84,16 @@ class CheckedModel:
                 )
         return checked
 
-    def _try_term(self, term: ufl.Integral, test: Expr) -> None:
+    def _try_term(self, term: ufl.Integral, test: Expr, s: Step) -> None:
         """Take it through the steps of the form compiler, which would fail later and name nothing."""
         name = next((name for name, field in self._fields.items() if field.test == test), None)
         what = f"has a term in {'s.w or s.q' if name is None else f's.field({name!r}).test'}"
+        entry, entries = term.subdomain_id(), s.ds.subdomain_data()
+        if term.subdomain_data() is entries and isinstance(entry, int) and entry >= len(entries):
+            problem = (
+                f"on s.ds({entry}), but the case has {len(entries)} [[boundary]] entries, counted from 0"
+            )
+            raise self._fault("residual", f"{what} {problem}")
         form = ufl.replace(ufl.Form([term]), {test: ufl.TestFunction(test.ufl_function_space())})
         if not all(
             isinstance(datum, fem.Function | fem.Constant)
@@ -112,7 +118,7 @@ class CheckedModel:
                 if not isinstance(lowered, ufl.classes.Zero):
                     check_integrand_arity(lowered, arguments)
                 return arguments[0]
-        except (ArityMismatch, ValueError):
+        except (ArityMismatch, ValueError, TypeError):
             pass
         own = "".join(f", s.field({name!r}).test" for name in self._fields)
         raise self._fault(

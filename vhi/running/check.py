@@ -13,6 +13,7 @@ from vhi.mesh.groups import whereabouts
 from vhi.mesh.skin import facet_normals
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.running.advice import foreseen_breaches, mesh_notes, prepare_first_step, warnings
+from vhi.running.friction_advice import falling_friction
 from vhi.running.garbage import reclaim
 from vhi.running.inputs import CaseLike, as_case, model_name, naming_source, problem_on_mesh
 from vhi.running.pair_advice import pair_figures
@@ -38,7 +39,8 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Json]:
             prepare_first_step(stepper)
             Probes(problem, discrete.discretisation)
             require_finite_data(discrete)
-        contact = stepper.prepare(float(np.diff(time_levels(problem.time)).max()))
+        longest = float(np.diff(time_levels(problem.time)).max())
+        contact = stepper.prepare(longest)
         lagged = discrete.contact_laws(contact.k, contact.k)
         step_ratio = stepper.mechanics.precise_step_ratio(lagged, 1e-7)
         uniqueness, stable = uniqueness_ratio(stepper, contact, 1e-7), stable_step(stepper, contact)
@@ -47,6 +49,8 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Json]:
             notes.append("neither ratio covers Coulomb friction, whose solution may not be unique")
         if np.isinf(uniqueness):
             notes.append("uniqueness_ratio is undefined for a body with no clamp, or a law that jumps down")
+        advice = [*warnings(stepper, uniqueness, step_ratio, stable), *foreseen_breaches(discrete)]
+        advice += falling_friction(stepper, longest)
         return {
             "format": 1,
             "model": model_name(case, problem),
@@ -62,7 +66,7 @@ def check(case: CaseLike, comm: MPI.Comm | None = None) -> dict[str, Json]:
             "uniqueness_ratio": _finite(uniqueness),
             "step_ratio": _finite(step_ratio),
             "stable_step": _finite(stable),
-            "warnings": [*warnings(stepper, uniqueness, step_ratio, stable), *foreseen_breaches(discrete)],
+            "warnings": advice,
             "notes": notes,
         }
 
@@ -76,10 +80,12 @@ def _selections(discrete: DiscreteProblem) -> dict[str, list[dict[str, Json]]]:
     boundary = []
     for entry, facets in zip(problem.boundaries, discrete.boundaries.facets, strict=True):
         size = np.linalg.norm(facet_normals(domain, facets), axis=1).sum()
-        keys = ("displacement", "traction", "pressure", "damage", "normal", "friction")
+        keys = ["displacement", "traction", "pressure", "damage", "normal", "friction", "wear", "adhesion"]
+        keys += ["heat_flux", "convection", "heat"]
         conditions = [f"displacement_{'xyz'[axis]}" for axis in entry.components]
         conditions += [key for key in keys if getattr(entry, key) is not None]
         conditions += ["tied"] * entry.tied
+        conditions += [*entry.further, *(["surface"] if entry.surface else [])]
         counts = {"facets": total(comm, len(facets)), "size": float(total(comm, size))}
         boundary.append({"on": list(entry.part.on), **counts, "conditions": conditions})
     supports = zip(problem.supports, discrete.boundaries.supported, strict=True)

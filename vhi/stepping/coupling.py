@@ -107,7 +107,7 @@ class Coupling:
             before = _packed(guess, solvers)
             balance = self._mechanics.solve(t, k, lag, again=passes > 0)
 
-            contact, partial = surface.solved(t, k, lag), touching.partial
+            contact = surface.solved(t, k, lag)
             reached = surface.motion(
                 contact, state.displacement.new, touching.follow(contact, guess.touching)
             )
@@ -117,7 +117,7 @@ class Coupling:
                 surface.require_signs()
                 return balance
 
-            if weights is None or total(self._comm, (partial != touching.partial).any()):
+            if weights is None or total(self._comm, touching.changed):
                 weights = self._weights(reached, solvers, touching, k)
                 anderson.forget()
             mixed = anderson.next(before, _packed(reached, solvers), weights)

@@ -93,7 +93,8 @@ class FieldSolver:
             )
             raise NotConverged(f"the {self.variable.name} does not settle ({failure}){hint}") from None
         y = np.where(answer.fixed, answer.target, answer.y)  # on a bound to the last digit
-        self.variable.set_owned(self._exchange.basis.displacement(y))
+        values = self._exchange.basis.displacement(y)
+        self.variable.set_owned(np.where(self._field.held.free, np.clip(values, *self._limits()), values))
 
     def is_solved(self, inflow: Inflow | None) -> bool:
         """Whether the new values still solve the equation, with its present data."""

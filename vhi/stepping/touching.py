@@ -16,6 +16,7 @@ class Touching:
 
     Attributes:
         partial: the points that have swung so often that their share is being sought.
+        changed: whether the last pass has changed how that is done, on this rank.
     """
 
     def __init__(self, may_open: np.ndarray, compliance: float, rounding: float) -> None:
@@ -27,6 +28,7 @@ class Touching:
         self._swings = np.zeros(len(may_open), int)
         self._reach = np.zeros(len(may_open))  # how far a swing moves the depth
         self.partial = np.zeros(len(may_open), bool)
+        self.changed = False
 
     def depth(self, contact: ContactState) -> np.ndarray:
         """A length that is negative where a point is open, and passes through zero as it closes."""
@@ -37,10 +39,15 @@ class Touching:
         """The shares for this result of a pass, which began from the shares `before`."""
         depth = self.depth(contact)
         if self._depth is not None:
-            swung = ((depth < 0) != (self._depth < 0)) & ~self.partial
+            swung = (depth < 0) != (self._depth < 0)
             self._swings += swung
-            self._reach = np.where(swung, np.abs(depth - self._depth), self._reach)
-            self.partial = self._swings >= _SWINGS
+            self._reach = np.where(swung & ~self.partial, np.abs(depth - self._depth), self._reach)
+            # A small share of a large conductance does nearly all that the whole would.
+            overshot = swung & self.partial & (np.abs(depth) > np.abs(self._depth) / 2)
+            overshot &= np.abs(depth) > 1e-2 * self._reach * before.clip(1e-3)
+            self._reach[overshot] *= 2
+            partial, self.partial = self.partial, self._swings >= _SWINGS
+            self.changed = bool((overshot | (partial != self.partial)).any())
         self._depth = depth
         share = before + depth / np.where(self.partial, self._reach, 1.0)
         return np.where(self.partial, share.clip(0, 1), depth >= 0)

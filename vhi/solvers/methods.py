@@ -11,6 +11,7 @@ from vhi.solvers.algorithm import Shortcut, solve_step
 from vhi.solvers.condensed import Condensation
 from vhi.solvers.linear.full_space import FullSystem
 from vhi.solvers.nonsmooth.active_set import Iterate
+from vhi.solvers.nonsmooth.single_step import single_step
 from vhi.solvers.spectrum import convexity_ratio
 from vhi.solvers.stated_laws import StatedLaws
 from vhi.solvers.tolerances import FORCE_ROUNDING, POSITION_ROUNDING, Tolerances
@@ -62,6 +63,15 @@ class Method:
         else:
             self.residual = system.residual(solution.x)
         return solution
+
+    def approach(self, contact: Contact, start: Iterate, size: float, accuracy: float) -> Iterate:
+        """One iteration towards `solve`'s answer; or that answer, where one would not help."""
+        system = self.system
+        if self._condensation or contact.falls or not contact.laws or len(system.floating.unresisted):
+            return self.solve(contact, start, size, accuracy)
+        system.begin_step()
+        self.prepare(contact, start.x)
+        return single_step(system, contact, start, self._tolerances(contact, start, size, accuracy))
 
     def _tolerances(self, contact: Contact, start: Iterate, size: float, tolerance: float) -> Tolerances:
         comm = self.bulk.comm

@@ -1,8 +1,9 @@
 """Newton's method for a step with implicit flow.
 
-An iteration replaces the laws of the bulk by their tangent, and solves the contact problem that is left by
-the case's own method. So each iterate obeys the contact laws, and a search along the line to the next one
-lowers the step's energy. The error is the `defect`: how far the true stress lies from the tangent's.
+An iteration replaces the laws of the bulk by their tangent, and gives the contact problem that is left to the
+case's own method: at first for a single change of the active set, and in the end to be solved. A search along
+the line to each new iterate lowers the step's energy. The error is the `defect`: how far the true stress lies
+from the tangent's.
 """
 
 from collections.abc import Callable
@@ -20,6 +21,7 @@ from vhi.solvers.methods import Method
 from vhi.solvers.nonsmooth.active_set import Iterate
 
 _MOST_ITERATIONS = 40
+_HASTY_ITERATIONS = 10  # in which the active set moves together with the flow
 _STIFFENING = 1e-8  # of the elasticity, in the tangent: without hardening that would be singular
 _ROUGH = 1e-2  # the accuracy of a contact problem while the flow is still far off
 _ROUNDING = 1e-14  # of the trial stress
@@ -103,7 +105,8 @@ class FlowNewton:
     def _solved(self, laws: Contact, start: Iterate, at: Response, size: float, accuracy: float) -> _Trial:
         slope = self._linearise(at, _STIFFENING)
         self._method.renew(start.x)
-        iterate = self._method.solve(laws, start, size, accuracy)
+        hurries = accuracy > self._tolerance and len(self.defects) < _HASTY_ITERATIONS
+        iterate = (self._method.approach if hurries else self._method.solve)(laws, start, size, accuracy)
         response = self._at(iterate.x)
         return _Trial(iterate, at.stress + times(slope, response.trial - at.trial), response)
 
@@ -148,10 +151,10 @@ class FlowNewton:
 
 
 def _near_root(rise: Callable[[float], float]) -> float:
-    """A share in (0, 1] at which a rising function is within half of its start from zero, or else 1."""
+    """A share in (0, 1] at which a rising function is within a quarter of its start from zero, or else 1."""
     lower, upper, share = 0.0, 1.0, 1.0
     below, above = rise(lower), rise(upper)
-    slack = -below / 2
+    slack = -below / 4
     if not 0 < slack < above:
         return share
     for _ in range(20):

@@ -180,7 +180,7 @@ def test_a_checkpoint_neither_writes_nor_loads_a_pickle(tmp_path):
 def test_later_formats_are_refused(tmp_path):
     write_run(tmp_path, 1)
     index = tmp_path / "fields.xdmf"
-    index.write_text(index.read_text().replace('"format" Value="1"', '"format" Value="2"'))
+    index.write_text(index.read_text().replace('"format" Value="1"', '"format" Value="3"'))
     with pytest.raises(OutputError, match="Upgrade"):
         Result.load(tmp_path).array("stress")
     (tmp_path / "summary.json").write_text('{"format": 2}')

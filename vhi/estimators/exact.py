@@ -25,10 +25,14 @@ class TrueErrors(Record):
         computed = {"displacement_h1": step.u, "stress_l2": self._stress.ufl, "velocity_l2": step.v}
         for equation in discrete.form.equations:
             computed[f"{equation.variable.name}_l2"] = equation.variable.field
+        further = {name: equation.field.variable.field for name, equation in discrete.form.further.items()}
+        computed |= {f"{name}_{norm}": field for name, field in further.items() for norm in ("l2", "h1")}
         self._errors = {}
         for name, field in computed.items():
             key, norm = name.rsplit("_", 1)
-            if (exact := getattr(problem.exact, key)) is not None:
+            if (
+                exact := problem.exact.further.get(key) if key in further else getattr(problem.exact, key)
+            ) is not None:
                 known = as_ufl(exact, step.x, step.t)
                 # Without a known hoop stress, the others are compared.
                 error = (field if field.ufl_shape == known.ufl_shape else plane_block(field)) - known
@@ -38,6 +42,12 @@ class TrueErrors(Record):
         self._undefined_at_start = set()
         if not problem.material.density and problem.initial.velocity is None:
             self._undefined_at_start = {"velocity_l2", *(["stress_l2"] if problem.material.viscosity else [])}
+        # Nor has it a steady field there, unless the model solves for t = 0.
+        for name, equation in discrete.form.further.items():
+            if equation.steady and not (
+                problem.model.starts_in_equilibrium or name in problem.initial.further
+            ):
+                self._undefined_at_start |= {f"{name}_l2", f"{name}_h1"}
 
     def observe(self, level: Level, old: Level | None) -> None:
         self._stress.set(level)

@@ -113,6 +113,11 @@ class MechanicalResidual(_Residual):
             np.isin(self._exterior, facets) for pair in pairs.values() for facets in (pair.on, pair.against)
         ]
         fixed = self._fixed_on_facets(boundaries.displacement.fixed) | loaded
+        if not self._discretisation.has_nodal_rule:
+            # A fixed node's reaction holds its contact traction, which its function spreads over the facet.
+            touches = sum((*(members[part] for part in self._tractions), *sides), np.zeros(len(fixed))) > 0
+            nodes = self._discretisation.facet_nodes(self._exterior)
+            fixed |= touches[:, None] & boundaries.displacement.fixed[nodes].any(axis=1)
         marks = np.column_stack([fixed, *members, *sides])
         for kind, ds in self._kinds(marks):
             if kind[:dim].all():
@@ -124,11 +129,11 @@ class MechanicalResidual(_Residual):
             in_contact += [self._other_sides.tractions[part] for part in compress(pairs, against)]
             residual = self._stress * self._normal + self._source("exterior_facet", parts)
             residual = sum(in_contact, residual)
-            if in_contact:  # at a fixed vertex the displacement condition takes the reaction
+            at_nodes = in_contact and self._discretisation.has_nodal_rule
+            if at_nodes:  # at a fixed vertex the displacement condition takes the reaction
                 residual = ufl.elem_mult(residual, loose)
             free = sum(residual[i] ** 2 for i in range(dim) if not kind[i])
             term = self._h_facet * free / self._modulus * cell
-            at_nodes = in_contact and self._discretisation.has_nodal_rule
             form += term * ds(metadata=self._discretisation.nodal_rule) if at_nodes else at_most(ds, term)
         return form
 

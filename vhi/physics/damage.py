@@ -51,4 +51,4 @@ def penalty_form(law: Damage, state: State, q: Expr) -> ufl.Form:
         return ufl.Form([])
     z, discretisation = state.damage, state.discretisation
     dx = discretisation.dx(metadata=discretisation.nodal_rule)
-    return law.bounds.penalised(z.field, z.old_field) * q * dx
+    return law.bounds.penalised(z.field, z.start_field) * q * dx

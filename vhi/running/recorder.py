@@ -19,7 +19,7 @@ from vhi.core.parallel import closing_on_error, collectively, on_root, shared
 from vhi.core.values import Json
 from vhi.running.frames import gather_mesh
 from vhi.running.march import March
-from vhi.running.outputs import Arrays, gather_contact, gather_fields
+from vhi.running.outputs import Arrays, gather_fields
 from vhi.running.restart import require_same_case
 from vhi.storage.checkpoint import Checkpoint
 from vhi.storage.folder import HISTORY, ResultFolder
@@ -132,8 +132,7 @@ class FolderRecorder(Recorder):
         if march.problem.output.fields and step != self._framed:
             mesh: Any = None if self._mesh_stored else gather_mesh(march.discrete.discretisation)
             nodal, cellwise = gather_fields(march)
-            contact = gather_contact(march)
-            self._write(lambda folder: folder.add_frame(step, time, lambda: mesh, nodal, cellwise, contact))
+            self._write(lambda folder: folder.add_frame(step, time, lambda: mesh, nodal, cellwise))
             self._mesh_stored = True
             self._framed = step
 

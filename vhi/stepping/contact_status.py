@@ -66,7 +66,7 @@ class StatusRules:
             blocked[:, 0], contact.penetration, np.maximum(contact.penetration, contact.argument[:, 0])
         )
         at_limit = (reached >= self._limit - 1e-10 * size) & ~self._fixed
-        is_open = self._may_open & ~contact.traction.any(axis=1) & (contact.penetration < 0)
+        is_open = self._may_open & ~contact.law_traction.any(axis=1) & (contact.penetration < 0)
         is_open &= ~at_limit & ~self._fixed
         has_friction = self._has_friction & ~is_open & ~self._fixed
         slips = self._slips(solution, size) if self._bounds.has_friction else np.zeros_like(has_friction)
@@ -82,9 +82,9 @@ class StatusRules:
         rounding = 1e-12 * size
         speed = np.linalg.norm(contact.argument[:, 1:], axis=1)
         moves = speed > np.maximum(self._creep, rounding / k if k else 0.0)
-        bound = self._threshold * self._bounds(contact.traction[:, 0], t)
+        bound = self._threshold * self._bounds(contact.law_traction[:, 0], t, contact.friction_factor)
         on_bound = (bound > 0) & (
-            np.linalg.norm(contact.traction[:, 1:], axis=1) >= (1 - self._accuracy) * bound
+            np.linalg.norm(contact.law_traction[:, 1:], axis=1) >= (1 - self._accuracy) * bound
         )
         if not self._static:
             return moves | on_bound

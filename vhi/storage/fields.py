@@ -132,21 +132,6 @@ def _padded(values: np.ndarray) -> np.ndarray:
     return values.reshape(-1, 9) if values.ndim == 3 else values
 
 
-def read_frame(folder: Path, entry: Entry) -> Frame:
-    """The mesh and the fields of a listed frame."""
-    dim = entry.layout.dim
-    mesh, stored = _stored(folder / DATA, "mesh"), _stored(folder / entry.file, entry.group)
-    fields: dict[str, Arrays] = {"Node": {}, "Cell": {}}
-    for name, centre, width in entry.layout.fields:
-        values = stored[name]
-        fields[centre][name] = (
-            values[:, :dim] if width == 3 else values.reshape(-1, 3, 3) if width == 9 else values
-        )
-    return Frame(
-        entry.step, entry.time, mesh["points"][:, :dim], mesh["cells"], fields["Node"], fields["Cell"]
-    )
-
-
 class FieldWriter:
     """The fields of a folder, open for more frames. Frames after step `last` are dropped first."""
 

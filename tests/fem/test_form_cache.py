@@ -10,12 +10,12 @@ import numpy as np
 import processes
 import pytest
 import ufl
-from dolfinx import jit, mesh
+from dolfinx import fem, jit, mesh
 from run_cases import contents, running, wait_until
 
 import vhi
-from vhi.fem import form_cache
-from vhi.fem.forms import cell_values, integral
+from vhi.fem import form_cache, kernels
+from vhi.fem.forms import LaterForm, cell_values, integral
 
 CENTROID = np.full((1, 2), 1 / 3)
 AREA = """if True:
@@ -111,3 +111,26 @@ def test_ranks_that_do_not_share_a_cache_each_fill_their_own(tmp_path):
     ended = processes.python("-c", own + AREA, ranks=2, seconds=60)
     assert ended.returncode == 0, ended.stderr
     assert len(list(tmp_path.glob("*/fenics/*.so"))) == 2
+
+
+@pytest.mark.long
+def test_a_waiting_form_is_compiled_beside_a_missing_one(cache, monkeypatch):
+    square = mesh.create_unit_square(MPI.COMM_SELF, 1, 1)
+    later = LaterForm(ufl.SpatialCoordinate(square)[0] * ufl.dx, square)
+    integral(3.0 * ufl.dx(square), square)
+    monkeypatch.delattr(kernels, "c_code")
+    assert fem.assemble_scalar(later.compiled()) == pytest.approx(0.5)
+
+
+@pytest.mark.long
+def test_ffcx_compiles_what_the_plain_command_cannot(cache, monkeypatch):
+    monkeypatch.setattr(kernels, "build", lambda *_: False)
+    assert area() == pytest.approx(3)
+    assert sorted(path.suffix for path in cache.iterdir()) == [".c", ".cached", ".so"]
+
+
+@pytest.mark.long
+def test_a_missing_compiler_is_named(cache, monkeypatch):
+    monkeypatch.setenv("CC", str(cache / "no-compiler"))
+    with pytest.raises(vhi.InputError, match="needs a C compiler"):
+        area()

@@ -9,47 +9,58 @@ import os
 import shutil
 import struct
 import sys
-import sysconfig
 import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache as once
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from mpi4py import MPI
 
-import ffcx.naming
-import ffcx.options
-import numpy as np
-import ufl
 from cffi import VerificationError
-from dolfinx import default_scalar_type, jit
+from dolfinx import jit
 
 from vhi.core.errors import InputError, OutputError
 from vhi.core.parallel import collectively, on_root
-from vhi.core.values import Expr
+from vhi.fem import kernels
+from vhi.fem.kernels import Source
 
-type Source = ufl.Form | tuple[Expr, np.ndarray]  # a form, or an expression and its reference points
-
-_FFCX_OPTIONS = {"scalar_type": default_scalar_type}
 _WORKSHOP_PREFIX = "vhi-compiling-"
 _ABANDONED_AFTER = 24 * 3600  # seconds: far beyond any compile, and any skew between the nodes' clocks
+_COMPILERS = 4  # at once: a case seldom has more forms waiting
+
+_started: dict[Path, Future[None]] = {}  # by the entry's path, until it is asked for
 
 
-def fill_cache(comm: MPI.Comm, source: Source) -> None:
-    """Leave a whole entry for DOLFINx to load. Rank 0 compiles it; so does a rank that then cannot see it."""
-    on_root(comm, lambda: _fill(source))
-    with collectively(comm):
-        if comm.rank > 0:
-            _fill(source)
+def fill_cache(comm: MPI.Comm, source: Source, upcoming: Callable[[], Iterable[Source]] = tuple) -> None:
+    """Leave a whole entry for DOLFINx to load. Rank 0 compiles it; so does a rank that then cannot see it.
 
-
-def _fill(source: Source) -> None:
+    If it is missing, the `upcoming` ones probably are too. They are compiled beside it, in the background.
+    """
     cache = jit.get_options()["cache_dir"].absolute()
-    name = _module_name(source)
+    name = kernels.module_name(source)
+    if not on_root(comm, lambda: _is_whole_entry(cache, name)):
+        others = list(upcoming())
+        on_root(comm, lambda: _fill(cache, name, source, others))
+    with collectively(comm):
+        if comm.rank > 0 and not _is_whole_entry(cache, name):
+            _fill(cache, name, source, [])
+    _started.pop(cache / name, None)
+
+
+def _fill(cache: Path, name: str, source: Source, others: list[Source]) -> None:
     try:
+        _start(cache, name, source)
+        for other in others:
+            with suppress(Exception):  # its fault is raised if it is ever needed
+                _start(cache, kernels.module_name(other), other)
+        if compiling := _started.pop(cache / name, None):
+            compiling.result()
         if not _is_whole_entry(cache, name):
-            _compile(source, cache, name)
+            _compile_by_ffcx(cache, source)
     except VerificationError as error:
         raise InputError(
             f"the weak form could not be compiled ({error}). vhi needs a C compiler and Python's headers:"
@@ -62,18 +73,14 @@ def _fill(source: Source) -> None:
         ) from None
 
 
-def _module_name(source: Source) -> str:
-    """The name that ffcx.codegeneration.jit gives the entry. It has no function that tells it."""
-    options = jit.get_options()
-    settings = (
-        sorted(ffcx.options.get_options(_FFCX_OPTIONS).items()),
-        options["cffi_extra_compile_args"],
-        options["cffi_debug"],
-        sysconfig.get_config_var("CFLAGS"),
-        sysconfig.get_config_var("SOABI"),
-    )
-    kind = "forms" if isinstance(source, ufl.Form) else "expressions"
-    return f"libffcx_{kind}_{ffcx.naming.compute_signature([source], ''.join(map(str, settings)))}"
+def _start(cache: Path, name: str, source: Source) -> None:
+    if cache / name not in _started and not _is_whole_entry(cache, name):
+        _started[cache / name] = _compilers().submit(_compile, cache, name, kernels.c_code(source, name))
+
+
+@once
+def _compilers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(_COMPILERS)
 
 
 def _files(name: str) -> tuple[str, str, str]:
@@ -103,23 +110,36 @@ def _is_whole_library(path: Path) -> bool:
     return header.startswith(b"\x7fELF") and table + entry_size * entries <= size
 
 
-def _compile(source: Source, cache: Path, name: str) -> None:
-    cache.mkdir(parents=True, exist_ok=True)
-    _remove_abandoned_workshops(cache)
-    with TemporaryDirectory(prefix=_WORKSHOP_PREFIX, dir=cache, ignore_cleanup_errors=True) as workshop:
+def _compile(cache: Path, name: str, text: str) -> None:
+    with _workshop(cache) as workshop:
         with suppress(FileExistsError):  # FFCx in another program then waits, and does not write here too
             (cache / f"{name}.c").touch(exist_ok=False)
-        _, module, _ = jit.ffcx_jit(MPI.COMM_SELF, source, _FFCX_OPTIONS, {"cache_dir": workshop})
-        if not _is_whole_entry(cache, module.__name__):  # another job may have been quicker
-            for file in _files(module.__name__):
-                _publish(Path(workshop, file), cache)
+        library, code, marker = (Path(workshop, file) for file in _files(name))
+        code.write_text(text)
+        marker.touch()
+        if kernels.build(code, library):
+            _publish(Path(workshop), cache, name)
 
 
-def _publish(file: Path, cache: Path) -> None:
-    """By way of a copy, since this process has the library itself loaded under its present path."""
-    copy = file.with_name("copy")
-    shutil.copy(file, copy)
-    copy.replace(cache / file.name)
+def _compile_by_ffcx(cache: Path, source: Source) -> None:
+    """The slow way, where setuptools knows the compiler better. It also says what is wrong with it."""
+    with _workshop(cache) as workshop:
+        _, module, _ = jit.ffcx_jit(MPI.COMM_SELF, source, kernels.FFCX_OPTIONS, {"cache_dir": workshop})
+        _publish(Path(workshop), cache, module.__name__)
+
+
+def _workshop(cache: Path) -> TemporaryDirectory[str]:
+    cache.mkdir(parents=True, exist_ok=True)
+    _remove_abandoned_workshops(cache)
+    return TemporaryDirectory(prefix=_WORKSHOP_PREFIX, dir=cache, ignore_cleanup_errors=True)
+
+
+def _publish(workshop: Path, cache: Path, name: str) -> None:
+    """By way of copies, since this process may have the library itself loaded under its present path."""
+    if not _is_whole_entry(cache, name):  # another job may have been quicker
+        for file in _files(name):
+            shutil.copy(workshop / file, workshop / "copy")
+            (workshop / "copy").replace(cache / file)
 
 
 def _remove_abandoned_workshops(cache: Path) -> None:

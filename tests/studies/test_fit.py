@@ -98,6 +98,7 @@ def test_keys_that_are_nearly_alike_or_outnumber_the_data_are_named():
     assert "no standard error" in doubts(found, ["a", "b"], np.ones(2))[0]
 
 
+@pytest.mark.long
 def test_a_fit_says_which_keys_the_data_do_not_determine(forces):
     case = slider(**{"material.elasticity.young": "E*share", "parameters.share": 0.9, "parameters.idle": 2})
     with pytest.warns(vhi.VhiWarning) as said:

@@ -50,7 +50,7 @@ def test_a_failure_is_recorded_and_text_stays_text(tmp_path):
     assert np.isnan(result["grip_force_y"][:5]).all() and (result["grip_force_y"][5:] < 0).all()
     with (tmp_path / "sweep.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
-    assert [row["title"] for row in rows[:5]] == ["'=1+1", "'+a", "'-b", "' @c", "d\r=e"]
+    assert [row["title"] for row in rows[:5]] == ["'=1+1", "'+a", "'-b", "' @c", "d\n=e"]
     assert rows[0]["mu"] == "-1"
     assert "zero or positive" in json.loads((tmp_path / "sweep.json").read_text())["runs"][0]["message"]
 

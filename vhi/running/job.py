@@ -7,12 +7,13 @@ from mpi4py import MPI
 
 from vhi.case.case import Case
 from vhi.core.errors import InputError, NotConverged
-from vhi.core.parallel import closing_on_error, shared
+from vhi.core.parallel import closing_on_error, collectively, shared
 from vhi.core.timing import phase
 from vhi.core.values import Json
 from vhi.mesh.domain import Domain
 from vhi.mesh.saved import restore_domain
 from vhi.results.result import Result
+from vhi.results.snapshot import Snapshot
 from vhi.running import restart
 from vhi.running.adaptivity import next_mesh
 from vhi.running.advice import mesh_notes
@@ -28,6 +29,8 @@ from vhi.running.threads import one_blas_thread
 from vhi.running.usage import Usage
 from vhi.storage.checkpoint import Checkpoint
 from vhi.storage.fields import Frame
+
+LARGE = 100_000  # unknowns, from which a result reads its last frame from the folder, and only when asked
 
 
 class Job:
@@ -93,9 +96,13 @@ class Job:
     def result(self, with_fields: bool = True) -> Result:
         """The results so far, on every rank."""
         march = self.march
-        final: Frame | None = None
+        final: Frame | Snapshot | None = None
         self.save()
-        if with_fields:
+        stored = self.status and self.problem.output.fields and self._summary["dofs"] >= LARGE
+        if with_fields and stored and self.recorder.path:
+            with collectively(self.comm):
+                final = Snapshot.last_in(self.recorder.path)
+        elif with_fields:
             row, fields = march.level.row, gather_fields(march)
             mesh = gather_mesh(march.discrete.discretisation)
             final = shared(self.comm, mesh and Frame(row["step"], row["time"], *mesh, *fields))

@@ -23,6 +23,7 @@ def _cell(value: Any) -> Any:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
     if isinstance(value, str):
         runs = value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)
+        value = re.sub(r"\r\n?", "\n", value)  # a lone return would go unquoted, and start a row
         return f"'{value}" if runs else value
     return int(value) if isinstance(value, bool | np.bool_) else value
 

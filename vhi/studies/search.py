@@ -1,6 +1,6 @@
 """The least squares of a fit: SciPy's trust region method, with differences for the Jacobian."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from math import sqrt
 
 import numpy as np
@@ -15,7 +15,9 @@ from vhi.studies.varied import Unknown
 # The search ends once a step changes the sum of squares, or the values, by less than these shares.
 _SETTLED_SQUARES = 1e-6
 _SETTLED_VALUES = 1e-7
-_LEAPS = (0.5, 2.0, 0.25, 4.0, 0.1, 10.0)  # factors by which to leave a plateau
+_DAMPING = 1e-7  # Levenberg's, as further rows of the Jacobian: an unknown with no slope would drift without
+_BETTER = 0.99  # another minimum must lower the sum of squares to this share
+_LEAPS = (0.3, 3.0, 0.1, 10.0)  # factors by which to leave a plateau
 
 
 def difference_step(problem: Problem, columns: list[str]) -> float:
@@ -49,14 +51,17 @@ class Search:
 
     def minimise(self, most_steps: int) -> tuple[Point, bool]:
         """The best values, and whether the search settled within so many trial steps."""
-        point = tuple(unknown.start for unknown in self._unknowns)
-        while most_steps > 0:
-            point, steps, settled = self._descend(point, most_steps)
-            most_steps -= steps
-            if not settled or (better := self._off_plateau(point)) is None:
-                return point, settled
-            point = better
-        return point, False
+        best, steps, settled = self._descend(tuple(unknown.start for unknown in self._unknowns), most_steps)
+        for index in range(len(best)):
+            for far in self._off_plateau(best, index) if settled else ():
+                if steps >= most_steps:
+                    break
+                other, more, other_settled = self._descend(far, most_steps - steps)
+                steps += more
+                if self._squares(other) < _BETTER * self._squares(best):
+                    best, settled = other, other_settled
+                    break
+        return best, settled
 
     def residuals(self, point: Point) -> np.ndarray:
         """NaN where the run fails, which makes SciPy try a shorter step."""
@@ -98,10 +103,10 @@ class Search:
 
         def slopes(x: np.ndarray) -> np.ndarray:
             self._tell(at(x), self.residuals(at(x)))
-            return self.jacobian(at(x)) * self._scales
+            return np.vstack([self.jacobian(at(x)) * self._scales, _DAMPING * np.eye(len(x))])
 
         found = least_squares(
-            lambda x: self._trial(at(x)),
+            lambda x: np.r_[self._trial(at(x)), np.zeros(len(x))],
             np.ones(len(start)),
             slopes,
             bounds=[1 + (bound - start) / self._scales for bound in (self._low, self._high)],
@@ -123,16 +128,16 @@ class Search:
         step = sign * min(self._step * max(abs(value), 0.1 * self._scales[index]), (high - low) / 2)
         return _with(point, index, value + step if low <= value + step <= high else value - step)
 
-    def _off_plateau(self, point: Point) -> Point | None:
-        """A better point, far along an unknown that has no slope here: a friction so high that all sticks."""
-        squares = np.sum(self.residuals(point) ** 2)
-        for index in np.flatnonzero(~self.jacobian(point).any(axis=0)).tolist():
-            for factor in _LEAPS:
-                value = (point[index] or self._scales[index]) * factor
-                far = _with(point, index, np.clip(value, self._low[index], self._high[index]))
-                if np.sum(self.residuals(far) ** 2) < 0.99 * squares - len(self._misfit) * 1e-14:
-                    return far
-        return None
+    def _off_plateau(self, point: Point, index: int) -> Iterator[Point]:
+        """If an unknown has no slope here, as friction has where all sticks: far points where it counts."""
+        for factor in () if self.jacobian(point)[:, index].any() else _LEAPS:
+            value = (point[index] or self._scales[index]) * factor
+            far = _with(point, index, np.clip(value, self._low[index], self._high[index]))
+            if np.abs(self.residuals(far) - self.residuals(point)).max() > self._step:
+                yield far
+
+    def _squares(self, point: Point) -> float:
+        return float(np.sum(self.residuals(point) ** 2))
 
 
 def _with(point: Point, index: int, value: float) -> Point:

@@ -11,6 +11,7 @@ from vhi.core.parallel import collectively
 from vhi.core.spelling import suggestion
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.sampling import field_sampler, sampler
+from vhi.laws.heat import ContactHeat
 from vhi.laws.surface import LIKE_A_FIELD, Flux, SurfaceLaw, SurfaceState, defines, value_fields
 from vhi.laws.variables import SurfaceVariable, declared
 from vhi.laws.varying_friction import VaryingFriction
@@ -31,6 +32,7 @@ class CheckedLaw:
         }
         self._law = law  # with each formula's values in its place
         self._time = np.nan
+        self.is_heat = isinstance(law, ContactHeat)
         self.variables = declared(law, SurfaceVariable)
 
     def defines(self, *methods: str) -> bool:

@@ -72,6 +72,11 @@ class SurfaceLaws:
     def __bool__(self) -> bool:
         return bool(self._laws)
 
+    @property
+    def may_read_fields(self) -> bool:
+        """False if the only law is a contact's heat, which is known to read none."""
+        return not all(law.is_heat for _, _, law in self._each())
+
     def define(self, *methods: str) -> bool:
         """Whether any law has its own version of any of these methods."""
         return any(law.defines(*methods) for _, _, law in self._each())

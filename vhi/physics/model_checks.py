@@ -12,6 +12,7 @@ from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 from vhi.core.calling import failure
 from vhi.core.errors import InputError, VhiError
 from vhi.core.values import Expr
+from vhi.laws.variables import Field, declared
 from vhi.physics.further import FurtherFields
 from vhi.physics.local_terms import InternalVariable
 from vhi.physics.step import Step
@@ -30,6 +31,7 @@ class CheckedModel:
     def __init__(self, further: FurtherFields, damaged: bool) -> None:
         self._model = model = further.model
         self._fields = {name: field.unknown for name, field in further.fields.items()}
+        self._declares_fields = bool(declared(model, Field))
         self._damaged = damaged
         self.name = type(model).__name__
 
@@ -42,7 +44,7 @@ class CheckedModel:
         tested = set()
         for term in form.integrals():
             tested.add(test := self._test_function(term.integrand(), s))
-            if self._fields:
+            if self._declares_fields:
                 self._try_term(term, test, s)
         if s.q in tested and not self._damaged:
             raise self._fault("residual", f"has a term in s.q, but the case has no [damage]. {_MAY_USE}")

@@ -54,6 +54,7 @@ class Coupling:
             for name, equation in discrete.form.further.items()
         }
         self._feeds_back = discrete.form.mechanics_follows
+        self._powers: list[tuple[float, np.ndarray]] = []  # of friction, at the last few times solved for
         self.passes = 0
 
     def start(self, k: float) -> Balance:
@@ -90,8 +91,7 @@ class Coupling:
         rows(state.increment)[:] = elapsed * state.velocity.old
         state.displacement.set_new(state.displacement.old)
         guess = self._old_motion(touching)
-        if elapsed and state.time:
-            guess = surface.with_power(guess, self._discrete.foundation.variables.old, t)
+        guess = replace(guess, friction_power=self._expected_power(t))
         for solver in solvers:
             solver.begin(t)
         if solvers and (self._feeds_back or surface.acts):
@@ -115,6 +115,7 @@ class Coupling:
             self._solve_fields(solvers, reached, t, elapsed)
             if self._holds(solvers, reached, t, elapsed, damage):
                 surface.require_signs()
+                self._powers = [*self._earlier_powers(t), (t, reached.friction_power)][-3:] if elapsed else []
                 return balance
 
             if weights is None or total(self._comm, touching.changed):
@@ -133,6 +134,17 @@ class Coupling:
         # At t = 0 nothing has moved yet, whatever the solve there made of its step.
         return motion if state.time else replace(motion, slip_speed=0 * motion.slip_speed)
 
+    def _earlier_powers(self, t: float) -> list[tuple[float, np.ndarray]]:
+        return [(time, power) for time, power in self._powers if time < t]
+
+    def _expected_power(self, t: float) -> np.ndarray:
+        """On the polynomial through the last few. A better guess of the heat spares a pass."""
+        known = self._earlier_powers(t)
+        power = np.zeros(len(self._discrete.foundation.points))
+        for time, values in known:
+            power += values * np.prod([(t - other) / (time - other) for other, _ in known if other != time])
+        return power.clip(0, 2 * known[-1][1]) if known else power
+
     def _solve_fields(self, solvers: list[FieldSolver], motion: Motion, t: float, elapsed: float) -> None:
         self.surface.settle(motion, t, elapsed)
         with phase("solve"):
@@ -149,7 +161,7 @@ class Coupling:
     ) -> bool:
         """The quickest tests come first."""
         surface = self.surface
-        if solvers:
+        if solvers and self._laws.may_read_fields:
             surface.settle(motion, t, elapsed)
         if not surface.agrees(surface.freeze(motion, t, elapsed), motion, t):
             return False

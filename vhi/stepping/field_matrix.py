@@ -1,5 +1,7 @@
 """The Jacobian of a further field's equation, with a preconditioner that is kept while it serves."""
 
+from contextlib import suppress
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -57,24 +59,24 @@ class FieldMatrix:
         self.diagonal = diagonal.array_r.reshape(bulk.shape).copy()
         diagonal.destroy()
 
-    def solve(self, rhs: np.ndarray, fixed: np.ndarray, given: np.ndarray, accuracy: float) -> np.ndarray:
-        """The dy that is `given` where `fixed`, and elsewhere has matrix dy = rhs."""
+    def times(self, dy: np.ndarray) -> np.ndarray:
+        """The product with a vector."""
         assert self._whole is not None
-        given = np.where(fixed, given, 0.0)
-        if total(self._bulk.comm, given.any()):
-            argument, product = self._whole.createVecs()
-            argument.array_w[:] = given.ravel()
-            self._whole.mult(argument, product)
-            rhs = rhs - product.array_r.reshape(rhs.shape)
-            argument.destroy()
-            product.destroy()
-        rhs = np.where(fixed, 0.0, rhs)
+        argument, product = self._whole.createVecs()
+        argument.array_w[:] = dy.ravel()
+        self._whole.mult(argument, product)
+        result = product.array_r.reshape(dy.shape).copy()
+        argument.destroy()
+        product.destroy()
+        return result
+
+    def solve(self, rhs: np.ndarray, fixed: np.ndarray, accuracy: float) -> np.ndarray:
+        """The dy that is zero where `fixed`, and elsewhere has matrix dy = rhs, to a relative accuracy."""
+        free = ~fixed
         if self._solver and self._wasted < _SET_UP_COST:
-            try:
-                return np.where(fixed, given, self._with_kept_solver(rhs, fixed, accuracy))
-            except NotConverged:
-                pass
-        return np.where(fixed, given, self._with_new_solver(rhs, fixed, accuracy))
+            with suppress(NotConverged):
+                return free * self._with_kept_solver(free * rhs, fixed, accuracy)
+        return free * self._with_new_solver(free * rhs, fixed, accuracy)
 
     def _with_kept_solver(self, rhs: np.ndarray, fixed: np.ndarray, accuracy: float) -> np.ndarray:
         solver = self._solver

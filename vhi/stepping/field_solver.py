@@ -49,6 +49,7 @@ class FieldSolver:
         self._tolerance = discrete.problem.solver.tolerance
         self._exchange = Exchange(discretisation, discrete.foundation, self._field.held.free, with_flux)
         self._free = self._field.held.free & ~self._exchange.joined[:, None]
+        self._held = ~self._free
         self._bulk = AssembledForm(equation.form, self.variable.field, self._exchange.basis)
         if not self._bulk.has_matrix:
             raise self._fault(f"does not hold its new value, s.field({self.variable.name!r}).new")
@@ -92,9 +93,11 @@ class FieldSolver:
                 else ""
             )
             raise NotConverged(f"the {self.variable.name} does not settle ({failure}){hint}") from None
-        y = np.where(answer.fixed, answer.target, answer.y)  # on a bound to the last digit
-        values = self._exchange.basis.displacement(y)
-        self.variable.set_owned(np.where(self._field.held.free, np.clip(values, *self._limits()), values))
+        values = self._exchange.basis.displacement(answer.y)
+        if self._field.declared.bounded:  # to the last digit
+            values = np.where(answer.fixed & self._free, answer.target, values)
+            values = np.where(self._field.held.free, np.clip(values, *self._limits()), values)
+        self.variable.set_owned(values)
 
     def is_solved(self, inflow: Inflow | None) -> bool:
         """Whether the new values still solve the equation, with its present data."""
@@ -112,16 +115,22 @@ class FieldSolver:
     def linearise(self, unknown: np.ndarray) -> _Linearisation:
         y, inflow = unknown.reshape(self._free.shape), self._inflow
         self._matrix.update(y, inflow and inflow.conductance)
-        force = self._bulk.residual(y) + (self._exchange.residual(y, inflow) if inflow else 0.0)
+        force = self._bulk.residual(y)
+        if inflow:
+            force += self._exchange.residual(y, inflow)
+        if not self._field.declared.bounded:
+            force[self._held] = 0.0
+            return _Linearisation(y, y, self._held, force.ravel())
         c = np.where(self._free & (self._matrix.diagonal != 0), np.abs(self._matrix.diagonal), 1.0)
         trial = y - force / c
         target = np.where(self._free, np.clip(trial, *self._limits()), y)
-        fixed = ~self._free | (np.isfinite(trial) & (target != trial))
+        fixed = self._held | (np.isfinite(trial) & (target != trial))
         return _Linearisation(y, target, fixed, np.where(fixed, c * (y - target), force).ravel())
 
     def judge(self, at: _Linearisation, error: float) -> bool:
         if self._last_change == np.inf:
-            self._require_diagonal()
+            if not self._force:
+                self._require_diagonal()
             self._force = max(self._force, error)
             self._first_rounding = self._rounding(at.y)
         allowed = self._error_allowed(at.y)
@@ -131,7 +140,12 @@ class FieldSolver:
         return False
 
     def correction(self, at: _Linearisation) -> np.ndarray:
-        dy = self._matrix.solve(-at.residual.reshape(at.y.shape), at.fixed, at.target - at.y, self._accuracy)
+        rhs = -at.residual.reshape(at.y.shape)
+        if self._field.declared.bounded:
+            to_bounds = np.where(at.fixed, at.target - at.y, 0.0)
+            dy = to_bounds + self._matrix.solve(rhs - self._matrix.times(to_bounds), at.fixed, self._accuracy)
+        else:
+            dy = self._matrix.solve(rhs, at.fixed, self._accuracy)
         self._last_change = largest(self._comm, dy)
         return dy.ravel()
 

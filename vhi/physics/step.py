@@ -10,6 +10,7 @@ from dolfinx import fem
 from vhi.contact.surface_laws import SurfaceLaws
 from vhi.contact.terms import ContactTerms
 from vhi.core.errors import InputError
+from vhi.core.literals import kept
 from vhi.core.spelling import suggestion
 from vhi.core.tensors import clip, padded, plane_block
 from vhi.core.values import Expr
@@ -130,7 +131,7 @@ class Step:
     @cached_property
     def rho(self) -> Expr:
         """The density. At second order in time it is moved off the nodes that may hit a rigid bound."""
-        return self._state.mass_factor * self._regions.piecewise(self._needed("density"))
+        return self._state.mass_factor * self._regions.piecewise(self._needed("density"), kept)
 
     def G(self, stress: Expr, strain: Expr, z: Expr) -> Expr:
         """The material's explicit flow law, of old values; zero where the law is implicit."""

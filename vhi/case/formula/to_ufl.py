@@ -6,6 +6,7 @@ from collections.abc import Callable
 import ufl
 
 from vhi.case.formula.tree import FUNCTIONS_OF_ONE, TESTS, InterpTable, Node
+from vhi.core.literals import kept
 from vhi.core.values import Expr
 
 _COMPARISONS = {"<": ufl.lt, "<=": ufl.le, ">": ufl.gt, ">=": ufl.ge, "==": ufl.eq, "!=": ufl.ne}
@@ -49,7 +50,8 @@ def to_ufl(root: Node, x: Expr, t: Expr) -> Expr:
             exponent = node.args[1].value
             whole = exponent.is_integer() and abs(exponent) < 2**31
             return value(node.args[0]) ** (int(exponent) if whole else exponent)
-        return _OPERATIONS[node.op](*map(value, node.args))
+        operands = [value(operand) for operand in node.args]
+        return _OPERATIONS[node.op](*(map(kept, operands) if node.op in ("+", "*") else operands))
 
     return value(root)
 

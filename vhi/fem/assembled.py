@@ -10,7 +10,7 @@ from ufl.algorithms import expand_derivatives, extract_coefficients
 from vhi.core.parallel import norm, total
 from vhi.core.timing import phase
 from vhi.fem.basis import IDENTITY, Basis, JumpBasis
-from vhi.fem.forms import compile_form
+from vhi.fem.forms import LaterForm
 from vhi.fem.old_fields import FieldProduct, Inputs, field_products
 from vhi.fem.rigid import rigid_modes, without_stress_term
 
@@ -55,7 +55,8 @@ class AssembledForm:
         self._load_inputs = Inputs(self._external, self.comm)
         self._buffer = la.vector(self.space.dofmap.index_map, self.shape[1])
         self._vectors: tuple[PETSc.Vec, ...] = ()  # an argument and a product of the matrix
-        self._compiled: dict[int, fem.Form] = {}
+        forms = self._jacobian, self._internal, self._external
+        self._later = {id(form): LaterForm(form, self.space.mesh) for form in forms}
         self._old_fields: list[FieldProduct] = []
         self._matrix_is_exact = False  # whether R(x) = R(0) + K x in this step, with the assembled K
 
@@ -153,10 +154,7 @@ class AssembledForm:
         return matrix
 
     def _compile(self, form: ufl.Form) -> fem.Form:
-        if id(form) not in self._compiled:
-            with phase("setup"):
-                self._compiled[id(form)] = compile_form(form, self.space.mesh)
-        return self._compiled[id(form)]
+        return self._later[id(form)].compiled()
 
     def _assemble(self, form: ufl.Form) -> np.ndarray:
         if form.empty():

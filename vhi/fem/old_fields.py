@@ -49,6 +49,7 @@ class FieldProduct:
         self._form: fem.Form | None = None
         self._matrix: PETSc.Mat = None
         self._vectors: tuple[PETSc.Vec, ...] = ()  # an argument and a product of the matrix
+        self._product: np.ndarray | None = None  # the last; a coupled step asks for it again
 
     def __call__(self) -> np.ndarray:
         """Its owned entries, flat. It is collective."""
@@ -65,10 +66,15 @@ class FieldProduct:
                 fem_petsc.assemble_matrix(self._matrix, self._form)
                 self._matrix.assemble()
                 self._inputs.remember()
+                self._product = None
             argument, product = self._vectors
-            argument.array_w[:] = self._field.x.array[: argument.getLocalSize()]
-            self._matrix.mult(argument, product)
-            return product.array_r.copy()
+            owned = self._field.x.array[: argument.getLocalSize()]
+            moved = total(self._field.function_space.mesh.comm, not np.array_equal(owned, argument.array_r))
+            if self._product is None or moved:
+                argument.array_w[:] = owned
+                self._matrix.mult(argument, product)
+                self._product = product.array_r.copy()
+            return self._product
 
     def close(self) -> None:
         """Free the PETSc objects. It is collective."""

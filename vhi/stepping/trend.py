@@ -25,8 +25,9 @@ class Trend:
         self._discrete = discrete
         self._rates: Snapshot = {}
 
-    def _keys(self) -> set[tuple[Location, str]]:
-        return {_DISPLACEMENT, *self._discrete.state.predicted.keys}
+    def _keys(self) -> list[tuple[Location, str]]:
+        """In the same order on every rank."""
+        return list(dict.fromkeys([_DISPLACEMENT, *self._discrete.state.predicted.keys]))
 
     def follow(self, old: Solution, new: Solution) -> None:
         """Take the rates of an accepted step."""

@@ -39,7 +39,7 @@ def test_adaptivity_restores_the_rate_at_a_reentrant_corner():
         boundary=[{"on": "bottom", "displacement": [0, 0]}, {"on": "top", "pressure": 1}],
         adapt={"tolerance": 0.006},
     )
-    cycles = vhi.run(case, quiet=True).summary["adapt"]["cycles"]
+    cycles = vhi.run(case, quiet=True).summary["adapt"]
     print(cycles[-1], len(cycles))
     dofs, estimates = np.log([[cycle["dofs"], cycle["relative"]] for cycle in cycles[len(cycles) // 2 :]]).T
     print(np.polyfit(dofs, estimates, 1))

@@ -9,6 +9,7 @@ import ufl
 from vhi.core.parallel import total
 from vhi.core.tensors import clip
 from vhi.core.values import Expr
+from vhi.estimators.field_norms import FieldNorms
 from vhi.estimators.fields import StressField, at_most, square
 from vhi.estimators.point_forces import point_force_weight
 from vhi.fem.forms import integral
@@ -29,6 +30,7 @@ class Energy:
         self.stress = StressField(discrete.discretisation)
         self._old_stress = StressField(discrete.discretisation)
         self.volume = float(total(discrete.comm, volumes.sum()))
+        self.fields = FieldNorms(discrete)
         self.weight = point_force_weight(discrete)
         self._soundness = clip(step.z, step.floor, 1)
         self.modulus = self._soundness * discrete.regions.piecewise(
@@ -53,7 +55,8 @@ class Energy:
     def norm(self, level: Level) -> float:
         """That of the new state, whose stress `stress` then holds."""
         self.stress.set(level)
-        return np.sqrt(max(self._norm(), 0.0))
+        # A further field's error counts as a share of this norm, which a body at rest must not make zero.
+        return np.sqrt(max(self._norm(), 0.0)) or float(bool(self.fields.norms))
 
     def measure(self, level: Level, old: Level) -> tuple[float, float]:
         """The norm of the new state, and of its change. Damage counts by the mean energy density."""
@@ -62,7 +65,8 @@ class Energy:
         unknown = old.row["step"] == 0 and material.viscosity and not material.density
         self._old_stress.set(level if unknown else old)
         norm = self.norm(level)
-        return norm, np.sqrt(max(self._change(), 0.0) + norm**2 / self.volume * self._damage())
+        others = self._damage() / self.volume + self.fields.relative_squared()
+        return norm, np.sqrt(max(self._change(), 0.0) + norm**2 * others)
 
     @cached_property
     def _change(self) -> Callable[[], float]:

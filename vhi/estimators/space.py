@@ -20,7 +20,9 @@ from vhi.physics.equation import Equation
 from vhi.stepping.solution import Solution
 
 
-class _Residual:
+class Residual:
+    """The sizes and the exterior facets that any residual indicator is written with."""
+
     def __init__(self, discrete: DiscreteProblem) -> None:
         self._discrete = discrete
         self._discretisation = discrete.discretisation
@@ -50,7 +52,7 @@ class _Residual:
         return ((kind, ds(index)) for index, kind in enumerate(kinds))
 
 
-class MechanicalResidual(_Residual):
+class MechanicalResidual(Residual):
     """(h^2 |f + div s - rho dv/dt|^2 + h |[s nu]|^2 + h |s nu - traction - contact traction|^2) / E, by cell.
 
     The contact traction is the solver's own, so it holds the rigid reactions and the exact friction.
@@ -149,7 +151,7 @@ class MechanicalResidual(_Residual):
         return foundation.surface.on_own_side(fields)
 
 
-class EquationResidual(_Residual):
+class EquationResidual(Residual):
     """An equation's residuals where no bound is active, scaled to the squared L2 error of its variable."""
 
     def __init__(self, discrete: DiscreteProblem, equation: Equation) -> None:

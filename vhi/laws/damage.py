@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import ufl
 
 from vhi.core.errors import Fault
+from vhi.core.literals import kept
 from vhi.core.tensors import clip, positive_part
 from vhi.core.values import Expr, Value
 from vhi.laws.bounds import Bounds
@@ -61,16 +62,19 @@ class Damage:
     def phi(self, e: Expr, z: Expr) -> Expr:
         """The rate at which a strain e damages, or the body heals, in UFL."""
         c = clip(z, self.floor, 1)
+        lambda_d, lambda_w = kept(self.lambda_d), kept(self.lambda_w)
 
         def cap(square: Expr) -> Expr:
             return ufl.min_value(square, self.strain_cap)
 
         if self.lambda_u is not None:
-            return self.lambda_d * (1 - c) / c - self.lambda_u * cap(ufl.inner(e, e)) / 2 - self.lambda_w
+            return lambda_d * (1 - c) / c - kept(self.lambda_u) * cap(ufl.inner(e, e)) / 2 - lambda_w
         principal = principal_values(e)
-        tension = self.lambda_tension * cap(sum(positive_part(value) ** 2 for value in principal))
-        compression = self.lambda_compression * cap(sum(positive_part(-value) ** 2 for value in principal))
-        return self.lambda_d * (1 - z) / c - tension / 2 - compression / 2 - self.lambda_w
+        tension = kept(self.lambda_tension) * cap(sum(positive_part(value) ** 2 for value in principal))
+        compression = kept(self.lambda_compression) * cap(
+            sum(positive_part(-value) ** 2 for value in principal)
+        )
+        return lambda_d * (1 - z) / c - tension / 2 - compression / 2 - lambda_w
 
     @property
     def bounds(self) -> Bounds:

@@ -12,6 +12,7 @@ import numpy as np
 import ufl
 
 from vhi.core.errors import Fault
+from vhi.core.literals import kept
 from vhi.core.values import Expr
 from vhi.laws.checks import Condition, positive, require
 from vhi.laws.varying import derived
@@ -54,7 +55,7 @@ class Isotropic:
         return cls(derived(_lam, young, poisson, plane), derived(_mu, young, poisson), plane)
 
     def __call__(self, e: Expr) -> Expr:
-        return self.lam * ufl.tr(e) * ufl.Identity(e.ufl_shape[0]) + 2 * self.mu * e
+        return kept(self.lam) * ufl.tr(e) * ufl.Identity(e.ufl_shape[0]) + kept(2 * self.mu) * e
 
     def scaled(self, factor: float) -> "Isotropic":
         return replace(self, lam=derived(mul, factor, self.lam), mu=derived(mul, factor, self.mu))

@@ -4,6 +4,7 @@ import numpy as np
 import ufl
 
 from vhi.core.errors import InputError
+from vhi.core.literals import kept
 from vhi.core.parallel import collectively
 from vhi.core.values import Expr, Value, as_ufl
 from vhi.fem.boundaries import Prescribed
@@ -19,7 +20,9 @@ def damage_form(law: Damage, state: State, strain: Expr, q: Expr) -> ufl.Form:
     assert state.damage is not None
     z, discretisation = state.damage, state.discretisation
     dx, x = discretisation.dx, ufl.SpatialCoordinate(discretisation.mesh)
-    evolution = state.rate(z.field - z.old_field) * q + law.kappa * ufl.inner(ufl.grad(z.field), ufl.grad(q))
+    evolution = state.rate(z.field - z.old_field) * q + kept(law.kappa) * ufl.inner(
+        ufl.grad(z.field), ufl.grad(q)
+    )
     sources = (
         state.predicted(law.phi(strain, z.old_at_quadrature))
         * q

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import ufl
 
+from vhi.core.literals import kept
 from vhi.core.parallel import collectively, total
 from vhi.core.values import Expr, Formula, Values, as_ufl
 from vhi.fem.boundaries import Boundaries
@@ -27,6 +28,11 @@ def weighted(measure: ufl.Measure, data: Expr, test: Expr) -> ufl.Form:
     return ufl.inner(data, test) * measure(degree=DATA_DEGREE if varies else 1)
 
 
+def _load(value: Values, x: Expr, t: Expr) -> Expr:
+    """In UFL, with a place for each number, even a zero."""
+    return as_ufl([kept(part) for part in value] if isinstance(value, Sequence) else kept(value), x, t)
+
+
 def load_form(
     problem: Problem, boundaries: Boundaries, discretisation: Discretisation, t: Expr, w: Expr
 ) -> ufl.Form:
@@ -34,7 +40,7 @@ def load_form(
     form = ufl.Form([])
     if problem.body_force is not None:
         x = ufl.SpatialCoordinate(discretisation.mesh)
-        form += weighted(discretisation.dx, as_ufl(problem.body_force, x, t), w)
+        form += weighted(discretisation.dx, _load(problem.body_force, x, t), w)
     for index, entry in enumerate(problem.boundaries):
         form += surface_load(entry, boundaries.ds(index), t, w)
     supports = zip(problem.supports, boundaries.supported, strict=True)
@@ -48,9 +54,9 @@ def surface_load(entry: Boundary, ds: ufl.Measure, t: Expr, w: Expr) -> ufl.Form
     x, normal = ufl.SpatialCoordinate(ds.ufl_domain()), ufl.FacetNormal(ds.ufl_domain())
     form = ufl.Form([])
     if entry.traction is not None:
-        form += weighted(ds, as_ufl(entry.traction, x, t), w)
+        form += weighted(ds, _load(entry.traction, x, t), w)
     if entry.pressure is not None:
-        form += weighted(ds, -as_ufl(entry.pressure, x, t), ufl.dot(normal, w))
+        form += weighted(ds, -_load(entry.pressure, x, t), ufl.dot(normal, w))
     return form
 
 
@@ -65,7 +71,7 @@ def point_load(
     form = ufl.Form([])
     for index, (force, nodes) in enumerate(forces):
         count = total(discretisation.comm, np.count_nonzero(nodes < discretisation.owned_nodes))
-        if not isinstance(whole := as_ufl(force, x, t), ufl.constantvalue.Zero):
+        if not isinstance(whole := _load(force, x, t), ufl.constantvalue.Zero):
             form += ufl.inner(whole, w) / float(count) * dP(index)
     return form
 

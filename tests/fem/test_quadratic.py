@@ -123,8 +123,6 @@ def test_a_support_holds_every_node_that_it_selects():
     chosen = (x == 0.5) & (y > 0.3)
     assert chosen.sum() == 6
     assert result.array("displacement")[chosen, 0] == approx(1e-6 * np.sin(9 * y[chosen]), rel=1e-12)
-    with pytest.raises(vhi.InputError, match=r"support\[0\].where: \(0.875, 1\) is the middle of an edge"):
-        run(**keys, support=[{"where": "y == 1 and (x == 0.25 or x == 0.875)", "displacement_x": 0}])
 
 
 @long

@@ -95,9 +95,8 @@ class FernandezSantamarina(_Published):
     def __init__(self, discrete: DiscreteProblem) -> None:
         super().__init__(discrete)
         state, step, dx = discrete.state, discrete.step, self._discrete.step.dx
-        self._projection = L2Projection(
-            discrete.discretisation, self._force, discrete.boundaries.displacement.free
-        )
+        held = discrete.boundaries.displacement
+        self._projection = L2Projection(discrete.discretisation, self._force, held.free, held.basis)
         residual = self._projection.field + self._divergence - step.rho * state.rate(step.v - step.v_old)
         self._cell_terms = per_cell(
             discrete.discretisation, lambda cell: self._h**2 * square(residual) * cell * dx

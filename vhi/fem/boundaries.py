@@ -3,25 +3,39 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vhi.core.errors import InputError
 from vhi.core.parallel import largest, total
 from vhi.core.values import Value
+from vhi.fem.basis import IDENTITY, Basis, JumpBasis
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.sampling import Sampler, sampler
-from vhi.fem.supports import support_nodes
+from vhi.fem.supports import middle_rows, support_nodes
 from vhi.problem.problem import Boundary, Entry, Problem
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Prescribed:
-    """The fixed components of a nodal field and their values. Where two conditions meet, the later holds."""
+    """The fixed components of a nodal field and their values. Where two conditions meet, the later holds.
+
+    Attributes:
+        basis: of the unknowns that are fixed. It is the identity unless a support holds the middle of an
+            edge without both its ends.
+        middles: the rows of that basis's M, or None.
+    """
 
     def __init__(self, discretisation: Discretisation, width: int) -> None:
         self._discretisation = discretisation
         self.fixed = np.zeros((len(discretisation.points), width), bool)  # ghosts included
         self._conditions: list[tuple[np.ndarray, int | slice, Sampler]] = []
+        self.basis: Basis = IDENTITY
+        self.middles: csr_array | None = None
+        self._lone = np.zeros_like(self.free)
 
     @property
     def free(self) -> np.ndarray:
@@ -29,11 +43,19 @@ class Prescribed:
         return ~self.fixed[: self._discretisation.owned_nodes]
 
     def add(self, key: str, nodes: np.ndarray, component: int | slice, value: Value) -> None:
-        """Fix a component, or all of them, at these local nodes. An edge's node comes with its ends."""
+        """Fix a component, or all of them, at these local nodes."""
         self.fixed[nodes, component] = True
         if self._discretisation.degree == 1:  # else an owned edge may need the value at a ghost
             nodes = nodes[nodes < self._discretisation.owned_nodes]
         self._conditions.append((nodes, component, sampler(key, value, self._discretisation, nodes)))
+
+    def hold_middles(self) -> None:
+        """Change the basis where an edge is held without an end. Call it after every `add`, on all ranks."""
+        discretisation = self._discretisation
+        self._lone = (self.fixed & ~self.fixed[discretisation.ends].all(axis=1))[: discretisation.owned_nodes]
+        if total(discretisation.comm, int(self._lone.sum())):
+            self.middles = middle_rows(discretisation, self._lone)
+            self.basis = JumpBasis(discretisation.comm, self.middles, discretisation.dim)
 
     def values(self, t: float) -> np.ndarray:
         """(local nodes, components): the fixed values at time t, and zeros elsewhere."""
@@ -43,11 +65,12 @@ class Prescribed:
         return values
 
     def impose(self, values: np.ndarray, t: float, minus: np.ndarray | None = None) -> np.ndarray:
-        """Write the fixed coefficients at time t, less `minus`, into these owned rows, and return them."""
+        """Write the fixed unknowns at time t, less `minus`, into these owned rows, and return them."""
         if self._discretisation.degree > 1:
-            held = ~self.free
-            coefficients = self._discretisation.coefficients(self.values(t))[: len(held)]
-            values[held] = coefficients[held] - (0.0 if minus is None else minus[held])
+            held, at_nodes = ~self.free, self.values(t)
+            coefficients = self._discretisation.coefficients(at_nodes)[: len(held)]
+            unknowns = np.where(self._lone, at_nodes[: len(held)], coefficients)
+            values[held] = unknowns[held] - (0.0 if minus is None else self.basis.unknowns(minus)[held])
             return values
         for nodes, component, sample in self._conditions:
             values[nodes, component] = sample(t) - (0.0 if minus is None else minus[nodes, component])
@@ -103,6 +126,8 @@ class Boundaries:
                 self.loaded[nodes] = True
         if discretisation.axisymmetric:
             self.displacement.add("the axis", np.flatnonzero(discretisation.on_axis), 0, 0.0)
+        if discretisation.degree > 1 and problem.supports:
+            self.displacement.hold_middles()
 
     def _facets(self, entry: Boundary) -> np.ndarray:
         """Those of an entry. A facet on the axis has no area, and so no contact."""

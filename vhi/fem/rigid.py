@@ -14,6 +14,7 @@ from ufl.corealg.multifunction import MultiFunction
 from vhi.core.parallel import largest, total
 from vhi.core.tensors import axisymmetric_gradient
 from vhi.core.values import Expr
+from vhi.fem.basis import IDENTITY, Basis
 from vhi.fem.nodes import control_points
 
 
@@ -36,14 +37,22 @@ def rigid_modes(space: fem.FunctionSpace, chosen: np.ndarray | None = None) -> n
 
 
 def free_modes(
-    space: fem.FunctionSpace, pieces: np.ndarray, free: np.ndarray, axisymmetric: bool = False
+    space: fem.FunctionSpace,
+    pieces: np.ndarray,
+    free: np.ndarray,
+    axisymmetric: bool = False,
+    basis: Basis = IDENTITY,
 ) -> np.ndarray:
-    """The rigid motions of single pieces that no fixed component prevents: (modes, owned nodes, dim)."""
+    """The rigid motions of single pieces that no fixed component prevents: (modes, owned nodes, dim).
+
+    Both they and `free` are in this basis.
+    """
     comm, found = space.mesh.comm, []
     for piece in range(int(largest(comm, pieces)) + 1):
         modes = rigid_modes(space, pieces == piece)
         if axisymmetric:  # any motion but that along the axis stretches the hoops
             modes = modes[1:2]
+        modes = np.array([basis.unknowns(mode) for mode in modes])
         held = modes[:, ~free]
         found.append(combined(null_combinations(products(comm, held, held), 1e-12), modes) * free)
     return np.concatenate(found)

@@ -1,35 +1,47 @@
-"""The nodes that a support selects."""
+"""The nodes that a support selects, and the unknowns by which it holds the middle of an edge."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vhi.core.errors import Fault, InputError
+from vhi.core.errors import InputError
+from vhi.core.parallel import total
 from vhi.fem.discretisation import Discretisation
 from vhi.problem.problem import Support
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 
 def support_nodes(discretisation: Discretisation, support: Support) -> np.ndarray:
-    """The local nodes, with ghosts. A force acts on vertices alone. It is collective.
-
-    The value in the middle of an edge is no unknown by itself, so an edge is held with both its ends.
-    """
-    domain, cell_nodes = discretisation.domain, discretisation.cell_nodes
-    vertices = discretisation.vertex_nodes[domain.nodes(support.part)]
+    """The local nodes, with ghosts. A force acts on vertices alone. It is collective."""
+    domain = discretisation.domain
     if discretisation.degree == 1 or support.force is not None:
-        return np.sort(vertices)
-    middles = np.unique(cell_nodes[:, domain.dim + 1 :])
-    inside = domain.selects_edges(
-        support.part, discretisation.parents[middles], discretisation.points[middles]
-    )
-    middles = middles[inside]
-
-    beside = discretisation.marked_by_any_rank(cell_nodes[np.isin(cell_nodes, vertices).any(axis=1)])
-    alone = np.concatenate(domain.comm.allgather(discretisation.points[middles[~beside[middles]]]))
-    if len(alone):
-        where = ", ".join(f"{x:g}" for x in min(alone.tolist())[: domain.dim])
-        problem = (
-            f"({where}) is the middle of an edge, which can be held only with the whole edge."
-            " Select a vertex, or give the mesh one there"
-        )
-        raise InputError(Fault(f"{support.part.key}.where", problem))
-    held = np.concatenate([vertices, middles, discretisation.ends[middles].ravel()])
+        return np.sort(discretisation.vertex_nodes[domain.nodes(support.part)])
+    edges = np.unique(discretisation.cell_nodes[:, domain.dim + 1 :])
+    middles = edges[
+        domain.selects_edges(support.part, discretisation.parents[edges], discretisation.points[edges])
+    ]
+    try:
+        vertices = discretisation.vertex_nodes[domain.nodes(support.part)]
+    except InputError:
+        if not total(domain.comm, len(middles)):
+            raise
+        vertices = middles[:0]
+    held = np.concatenate([vertices, middles, discretisation.ends[middles].ravel()])  # PENDING
     return np.flatnonzero(discretisation.marked_by_any_rank(held))
+
+
+def middle_rows(discretisation: Discretisation, lone: np.ndarray) -> "csr_array":
+    """The rows of M, in y = u - M u, that make the `lone` components' unknowns their values.
+
+    Where an end of an edge is free, fixing the edge's coefficient c would not hold its middle. The unknown
+    is then the value there, c / 2 + (a + b) / 4. `lone` is (owned nodes, dim).
+    """
+    from scipy.sparse import csr_array
+
+    (node, axis), dim = np.nonzero(lone), discretisation.dim
+    local = np.c_[node, discretisation.ends[node]].astype(np.int32)
+    numbers = discretisation.scalars.dofmap.index_map.local_to_global(local.ravel()).reshape(-1, 3)
+    places = np.repeat(dim * node + axis, 3), (dim * numbers + axis[:, None]).ravel()
+    return csr_array((np.tile([0.5, -0.25, -0.25], len(node)), places), (lone.size, discretisation.num_dofs))

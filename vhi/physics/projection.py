@@ -7,6 +7,7 @@ from dolfinx import fem
 from vhi.core.values import Expr
 from vhi.fem.arrays import get_cells
 from vhi.fem.assembled import AssembledForm
+from vhi.fem.basis import IDENTITY, Basis
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.forms import compile_form
 from vhi.physics.loads import weighted
@@ -18,11 +19,13 @@ from vhi.solvers.linear.matrices import symmetric_copy
 class L2Projection:
     """The nearest field to some data among those with given values in the fixed components."""
 
-    def __init__(self, discretisation: Discretisation, data: Expr, free: np.ndarray) -> None:
+    def __init__(
+        self, discretisation: Discretisation, data: Expr, free: np.ndarray, basis: Basis = IDENTITY
+    ) -> None:
         self.field = fem.Function(discretisation.vectors)
         self._free = free
         w, dx = ufl.TestFunction(discretisation.vectors), discretisation.dx
-        self._bulk = AssembledForm(ufl.inner(self.field, w) * dx - weighted(dx, data, w), self.field)
+        self._bulk = AssembledForm(ufl.inner(self.field, w) * dx - weighted(dx, data, w), self.field, basis)
         self._bulk.update_matrix(np.zeros(free.shape))
         self._solver = LinearSolver(symmetric_copy(self._bulk, ~free), Counts(), "projection_")
         self._solver.ksp.setType("cg")
@@ -30,7 +33,7 @@ class L2Projection:
         self._solver.set_up()
 
     def solve(self, fixed_values: np.ndarray) -> np.ndarray:
-        """The owned rows of `field`; not finite if the data are not."""
+        """The unknowns of `field`, in the basis; not finite if the data are not."""
         self._bulk.begin_step()
         residual = self._bulk.residual(fixed_values) * self._free
         finite = self._bulk.comm.allreduce(np.isfinite(residual).all(), op=min)

@@ -14,13 +14,17 @@ from vhi.solvers.linear.floating import Floating
 def floating_modes(discrete: DiscreteProblem, pieces: np.ndarray) -> np.ndarray:
     """(modes, owned nodes, dim): those that no displacement condition or tie prevents, as unknowns."""
     discretisation, interfaces = discrete.discretisation, discrete.foundation.interfaces
-    free = discrete.boundaries.displacement.free
+    held = discrete.boundaries.displacement
     modes = free_modes(
-        discretisation.vectors, pieces[: discretisation.owned_nodes], free, discretisation.axisymmetric
+        discretisation.vectors,
+        pieces[: discretisation.owned_nodes],
+        held.free,
+        discretisation.axisymmetric,
+        held.basis,
     )
     if not interfaces.pairs or not len(modes):
         return modes
-    modes = np.array([interfaces.basis.unknowns(mode) for mode in modes])
+    modes = np.array([interfaces.basis.unknowns(held.basis.displacement(mode)) for mode in modes])
     at_ties = modes[:, ~interfaces.free]
     gram = products(discrete.comm, at_ties, at_ties)
     is_tied = np.diag(gram) > 0  # the others keep to their own pieces

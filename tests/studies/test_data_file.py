@@ -68,6 +68,7 @@ def test_units_are_not_converted_and_a_note_says_so(tmp_path):
         ("time;grip_force_x\n1;1,234", "line 2, grip_force_x: '1,234' may be 1234 or 1.234"),
         ("time,grip_force_x\n0,5,1,25", "line 2: has a value under no heading"),
         ("time,grip_force_x\n1,12 kN", "line 2, grip_force_x: '12 kN' is not a number"),
+        ("time,grip_force_x\n#DIV/0!,1", "line 2, time: '#DIV/0!' is not a number"),
         ("time,grip_force_x\n1,1e999", "is not a number"),
         ("time,grip_force_x\n,3", "line 2: has values but no time"),
         ("time grip_force_x probe0_y\n1 2", "write NaN"),

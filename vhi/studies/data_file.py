@@ -22,6 +22,7 @@ MAX_SIZE = 100_000_000
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 200  # lines
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")  # but not a spreadsheet's #DIV/0!
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
 
 
@@ -37,7 +38,9 @@ def read_data(data: Data, known: Sequence[str], notes: list[str]) -> Table:
             table = _from_text(_text(Path(data)), known, notes)
         else:
             table = _from_columns(data, known)
-        table = {name: values for name, values in table.items() if np.isfinite(values).any()}
+        empty = [name for name, values in table.items() if np.isnan(values).all()]
+        notes += [f"the column {name} of the data is empty" for name in empty]
+        table = {name: values for name, values in table.items() if name not in empty}
         if "time" not in table or len(table) < 2:
             raise InputError("holds no measurement; it needs numbers under `time` and under another column")
     except InputError as error:
@@ -156,7 +159,7 @@ def _from_text(text: str, known: Sequence[str], notes: list[str]) -> Table:
     rows: Lines = []
     for number, line in enumerate(lines[place + 1 :], place + 2):
         cells = _cells(unicodedata.normalize("NFKC", line), separator)
-        if all(map(is_empty, cells)) or cells == header or re.match(r"\s*(#(?!N/A)|%|//)", line):
+        if all(map(is_empty, cells)) or cells == header or _COMMENT.match(line):
             continue
         if not any(map(is_number, cells)) and not re.match(r"[-+.,]*\d", "".join(cells)):
             notes.append(f"line {number} of the data has no number, and is left out: {shown(line.strip())}")

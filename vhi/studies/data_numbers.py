@@ -48,7 +48,7 @@ def read_numbers(
     A cell such as 1,234 has two readings, and takes the decimal mark that the file's other cells show.
     """
     values = np.full((len(rows), len(names)), np.nan)
-    marks = set()
+    marks: set[str] = set()
     doubtful = []
     for row, (line, cells) in enumerate(rows):
         for column, cell in enumerate(cells):

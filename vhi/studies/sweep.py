@@ -83,7 +83,7 @@ def sweep(
         outcomes = on_root(comm, lambda: _prepare(report, valid, resume))
         left = [name for name in valid if name not in outcomes]
         tasks = [
-            (valid[name].case, folder and Destination(folder / RUNS / name, resume, not resume))
+            (valid[name].case, Destination(folder / RUNS / name, resume, not resume) if folder else None)
             for name in left
         ]
         label = f"{len(left)} of {len(valid)} runs" if outcomes else f"{len(left)} runs"

@@ -9,10 +9,14 @@ import numpy as np
 from vhi.contact.nodal_laws import Contact, Projection
 from vhi.contact.points import each_times
 from vhi.core.parallel import total
+from vhi.fem.rigid import combined, products
 from vhi.solvers.linear.system import Mobility, System
 from vhi.solvers.nonsmooth.elimination import Elimination
 
 type Operator = Callable[[np.ndarray], np.ndarray]
+
+_MOST_DIRECTIONS = 40
+_NO_NEW_DIRECTION = 1e-20  # the energy of a correction, over the square of the value, that is rounding
 
 
 def largest_eigenvalue(
@@ -35,6 +39,35 @@ def largest_eigenvalue(
         if value - last <= accuracy * value:
             break
         vector, previous = image - diagonal[-1] * vector - length * previous, vector
+    return value
+
+
+def largest_by_rough_solves(
+    system: System, weigh: Operator, solve: Operator, start: np.ndarray, accuracy: float
+) -> float:
+    """The same by Davidson's method, where `solve` need only gain a digit, however accurate the value.
+
+    The value is the largest on the span of the directions found so far, so it never exceeds the true one.
+    """
+    comm, value = system.comm, 0.0
+    directions = images = np.empty((0, *start.shape))  # the images under K; the directions are K-orthonormal
+    weights = np.zeros((0, 0))  # W between the directions
+    residual = weigh(start)
+    for _ in range(_MOST_DIRECTIONS):
+        direction = solve(residual)
+        direction -= combined(products(comm, images, direction[None])[:, 0], directions)
+        image = system.times(direction)
+        if (energy := total(comm, np.vdot(direction, image))) <= _NO_NEW_DIRECTION * value**2 * len(weights):
+            break
+        directions = np.concatenate([directions, direction[None] / np.sqrt(energy)])
+        images = np.concatenate([images, image[None] / np.sqrt(energy)])
+        weights = np.pad(weights, (0, 1))
+        weights[-1] = products(comm, directions, weigh(directions[-1])[None])[:, 0]
+        values, vectors = np.linalg.eigh(weights)
+        last, value = value, float(values[-1])
+        if value - last <= accuracy * value:
+            break
+        residual = weigh(combined(vectors[:, -1], directions)) - value * combined(vectors[:, -1], images)
     return value
 
 
@@ -65,14 +98,27 @@ def largest_compliance(
         return np.inf
     trace = points.springs(weights[:, :, None] * np.eye(weights.shape[1]))
 
-    def solve(nodal_force: np.ndarray) -> np.ndarray:
-        force = np.zeros_like(x)
-        force[points.nodes] = nodal_force
-        return system.respond(x, mobility, force, accuracy)[points.nodes]
-
     # Smooth modes are the softest, and the noise lets the iteration find one of any symmetry.
-    noise = np.random.default_rng(system.comm.rank).random((len(points.nodes), x.shape[1]))
-    return largest_eigenvalue(system.comm, lambda v: each_times(trace, v), solve, 0.3 + noise, accuracy)
+    start = 0.3 + np.random.default_rng(system.comm.rank).random((len(points.nodes), x.shape[1]))
+
+    def everywhere(at_nodes: np.ndarray) -> np.ndarray:
+        whole = np.zeros_like(x)
+        whole[points.nodes] = at_nodes
+        return whole
+
+    if system.is_iterative and not spring and not len(system.floating):  # else K x may be mere rounding
+        return largest_by_rough_solves(
+            system,
+            lambda v: everywhere(each_times(trace, v[points.nodes])),
+            lambda force: system.respond(x, mobility, force, 0.1),
+            everywhere(start),
+            accuracy,
+        )
+
+    def solve(nodal_force: np.ndarray) -> np.ndarray:
+        return system.respond(x, mobility, everywhere(nodal_force), accuracy)[points.nodes]
+
+    return largest_eigenvalue(system.comm, lambda v: each_times(trace, v), solve, start, accuracy)
 
 
 def convexity_ratio(system: System, contact: Contact, x: np.ndarray, accuracy: float) -> float:

@@ -73,6 +73,8 @@ class _Blocks:
 class KrylovSystem(FullSystem):
     """CG, or GMRES where the matrix is not symmetric. PETSc calls `mult` and `apply`."""
 
+    is_iterative = True
+
     def __init__(
         self,
         bulk: AssembledForm,

@@ -37,6 +37,8 @@ class System(ABC):
     Vectors have shape (rows, dim).
     """
 
+    is_iterative = False  # whether a rough solve costs less than an exact one
+
     def __init__(
         self, comm: MPI.Comm, counts: Counts, free: np.ndarray, nodes: np.ndarray, prefix: str
     ) -> None:

@@ -161,9 +161,7 @@ class _Equations:
                 raise NotConverged("the contact does not hold the body")
         rhs = elimination.right_hand_side(at.force)
         accuracy = self._accuracy
-        if (
-            self._balance is None
-        ):  # if x was well predicted, the error is in p alone and little is left to solve
+        if self._balance is None:  # where x was well predicted, the error is in p and little is left to solve
             accuracy = max(accuracy, 0.1 * at.error_allowed / (norm(system.comm, rhs) or 1.0))
         dx = system.solve(at.x, elimination.mobility, rhs, accuracy)
         dp = elimination.traction_change(dx, at.force + system.times(dx))

@@ -22,14 +22,12 @@ def solved(name, order):
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_sphere_has_hertzs_pressure_and_no_spike_on_the_axis(order):
     result, x, ratio = solved("hertz-sphere", order)
-    print(np.abs(ratio[x < 0.07] - 1).max(), ratio[0])
     assert x[0] == 0 and ratio[x < 0.07] == approx(1, abs=0.02)
     assert result.history["boundary1_area"][-1] == approx(np.pi * 0.0812**2, rel=0.1)
 
 
 def test_the_punch_has_boussinesqs_force_and_pressure():
     result, x, ratio = solved("round-punch", 2)
-    print(np.abs(ratio[x < 0.95] - 1).max(), result.history["punch_force_y"][-1])
     assert result.history["punch_force_y"][-1] == approx(-2 * 1000 / 0.91 * 0.01, rel=0.005)
     assert ratio[x < 0.95] == approx(1, abs=0.02)
 

@@ -95,7 +95,6 @@ def test_friction_and_damage_agree_with_the_same_cylinder_in_three_dimensions(tm
             "probe0_x": 1,
         }
         differences.append(max(abs(n * quarter[key][-1] / section[key][-1] - 1) for key, n in shares.items()))
-    print(differences)
     assert section["damage_min"][-1] < 0.9 and 0 < section["boundary1_stick_area"][-1] < 3
     assert differences[1] < min(0.01, differences[0] / 2)
 

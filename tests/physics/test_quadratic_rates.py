@@ -26,7 +26,6 @@ def test_every_model_converges_at_second_order_on_curved_cells(model, tmp_path):
         )
     errors = np.array(found)
     ratios = errors[:, 2] / errors[:, 1]
-    print(model, np.log2(errors[1] / errors[2]), ratios)
     assert np.log2(errors[1] / errors[2]) == pytest.approx(2, abs=0.15)
     assert ratios.max() < 1.25 * ratios.min()
 
@@ -40,7 +39,5 @@ def test_adaptivity_restores_the_rate_at_a_reentrant_corner():
         adapt={"tolerance": 0.006},
     )
     cycles = vhi.run(case, quiet=True).summary["adapt"]
-    print(cycles[-1], len(cycles))
     dofs, estimates = np.log([[cycle["dofs"], cycle["relative"]] for cycle in cycles[len(cycles) // 2 :]]).T
-    print(np.polyfit(dofs, estimates, 1))
     assert np.ptp(dofs) > 1.5 and np.polyfit(dofs, estimates, 1)[0] < -0.85

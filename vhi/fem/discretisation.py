@@ -14,6 +14,7 @@ from vhi.fem.axis import nodes_on_axis
 from vhi.fem.facets import Facets
 from vhi.fem.forms import cell_values
 from vhi.fem.integration import BodyMeasure, gauss_rule, linear_through
+from vhi.fem.mean_strain import MeanStrain
 from vhi.fem.nodes import (
     basis,
     canonical_numbers,
@@ -263,18 +264,11 @@ class Discretisation:
             volumes * 2 * np.pi * self.quadrature_points[: len(volumes), 0] if self.axisymmetric else volumes
         )
 
-    def cell_strains(self, displacement: np.ndarray) -> np.ndarray:
-        """(cells, 3, 3): the mean strain of a nodal array. In a plane problem its component 33 is zero."""
+    @cached_property
+    def cell_strains(self) -> MeanStrain:
+        """Gives the mean strain in each owned cell, from a displacement's nodal array."""
         cells = self.cell_nodes[: self.domain.owned_cells]
-        slopes = self._basis[1:]  # (dim, points, nodes)
-        shapes, u = self.control_points[cells, : self.dim], displacement[cells]
-        strains = np.zeros((len(cells), len(self.reference_points), 3, 3))
-        for point, slope in enumerate(slopes.swapaxes(0, 1)):
-            gradient = np.linalg.solve(slope @ shapes, slope @ u)
-            strains[:, point, : self.dim, : self.dim] = (gradient + gradient.mT) / 2
-        if self.axisymmetric:
-            strains[:, :, 2, 2] = (u[:, :, 0] @ self._basis[0].T) / (shapes[:, :, 0] @ self._basis[0].T)
-        return strains.mean(axis=1)
+        return MeanStrain(self.control_points[:, : self.dim], cells, self._basis, self.axisymmetric)
 
     def cell_means(self, values: np.ndarray) -> np.ndarray:
         """A row for each cell, from a quadrature array. On a straight one, the value at the centroid."""

@@ -31,6 +31,7 @@ def test_a_power_with_a_smaller_next_term_is_enclosed_in_any_units(seed):
     [
         (SIZES**-0.5, "pressure", "not converging"),
         (1 + SIZES**-0.1, "pressure", "not converging"),
+        ([10, 14, 19, 20, 27], "pressure", "not converging"),
         (np.log(SIZES), "displacement", "not converging"),
         ([1, -2, 4, -8, 64], "force", "not converging"),
         (1 + SIZES * [1, -1, 1, -1, 1], "force", "irregular"),

@@ -55,6 +55,7 @@ def test_a_failure_is_recorded_and_text_stays_text(tmp_path):
     assert "zero or positive" in json.loads((tmp_path / "sweep.json").read_text())["runs"][0]["message"]
 
 
+@pytest.mark.long
 def test_resume_runs_only_what_is_new_and_refuses_another_case(tmp_path):
     case = slider(**{"time.steps": 2})
     vhi.sweep(case, tmp_path, vary="mu=0.2", quiet=True)

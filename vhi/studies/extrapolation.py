@@ -98,7 +98,9 @@ def _enclosed(sizes: np.ndarray, values: np.ndarray, noise: float, rate: float |
     """Without a steady rate: the finest value, and the error that first order gives from the two before."""
     finest = float(values[-1])
     changes = np.abs(np.diff(values) / np.diff(np.log(sizes)))
-    if len(changes) > 2 and changes[-1] >= changes[:-1].max():
+    one_way = abs(np.sign(np.diff(values)).sum()) == len(changes)
+    drifts = one_way and changes[-1] > changes[0] * (sizes[-1] / sizes[1]) ** _SLOWEST
+    if len(changes) > 2 and (drifts or changes[-1] >= changes[:-1].max()):
         return Limit(DIVERGING, finest, rate=rate)
     assumed = rate if rate is not None and _SLOWEST <= rate < 1 else 1.0
     errors = np.abs(values[:-1] - finest) / ((sizes[:-1] / sizes[-1]) ** assumed - 1)

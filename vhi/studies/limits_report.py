@@ -53,6 +53,17 @@ def limits_text(limits: dict[str, Limit], chain: list[Row]) -> str:
     return "\n".join([aligned(rows, columns), *meanings])
 
 
+def _title(limit: Limit) -> str:
+    if limit.value is None or not limit.error_bar:
+        return limit.verdict
+    power = floor(log10(max(abs(limit.value), limit.error_bar)))
+    power = 0 if -1 <= power <= 1 else power
+    decimals = max(power + 1 - floor(log10(limit.error_bar)), 0)
+    value, bar = (float(text) / 10.0**power for text in rounded(limit))
+    both = rf"{value:.{decimals}f} \pm {bar:.{decimals}f}"
+    return rf"$({both}) \times 10^{{{power}}}$" if power else f"${both}$"
+
+
 @own_style()
 def limits_figure(
     limits: dict[str, Limit], chain: list[Row], variable: str, names: Sequence[str]
@@ -61,7 +72,9 @@ def limits_figure(
     from vhi.results.figures.canvas import BLUE, RED, graph, grid_shape, legend_below, new_picture
 
     changing = [name for name, limit in limits.items() if limit.verdict != UNCHANGED] or list(limits)
-    names = names or sorted(changing, key=lambda name: kind(name) == "force")[:_MOST_DRAWN]
+    # Of forces that balance each other, one will do.
+    distinct = {(kind(name), f"{abs(limits[name].finest):.6g}"): name for name in changing}
+    names = names or sorted(distinct.values(), key=lambda name: kind(name) == "force")[:_MOST_DRAWN]
     shape = grid_shape(len(names) or 1, 2 if len(names) == 4 else 3)
     picture = new_picture(max(3.6 * shape[1], 5), 2.8 * shape[0] + 0.6)
     sizes = np.array([row[variable] for row in chain])
@@ -74,8 +87,7 @@ def limits_figure(
             axes.axhspan(
                 limit.value - limit.error_bar, limit.value + limit.error_bar, color=RED, alpha=0.15, lw=0
             )
-        title = limit.verdict if limit.value is None else " \u00b1 ".join(rounded(limit))
-        axes.set_title(title.replace("-", "\u2212"), fontsize="medium", loc="right")
+        axes.set_title(_title(limit), fontsize="medium", loc="right")
         ticks = sizes[:: 1 + len(sizes) // 6]
         axes.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])
         axes.minorticks_off()

@@ -153,6 +153,7 @@ class Sweep(Report):
                 )
             if ticks:
                 axes.set_xticks(range(len(ticks)), ticks, rotation=20, ha="right")
+                axes.set_xlim(-0.5, len(ticks) - 0.5)
             elif x.min() > 0 and x.max() > 30 * x.min() and np.median(x) < x.max() / 4:
                 axes.set_xscale("log")
         if picture.axes and 1 < len(curves) <= 12:

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     what("--versus", metavar="COLUMN", help="draw a column of the history against this one, in place of time")
     when = parser.add_argument_group("when").add_mutually_exclusive_group().add_argument
     when("--time", metavar="T", type=float, help="the stored frame nearest to this time; by default the last")
-    when("--frame", metavar="N", type=int, default=-1, help="a frame's number, from 0, or from -1 backwards")
+    when("--frame", metavar="N", type=int, help="a frame's number, from 0, or from -1 backwards")
     how = parser.add_argument_group("how").add_argument
     how("--scale", metavar="FACTOR", type=float, help="multiply the displacement by this; 1 is true scale")
     how(
@@ -50,9 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     files(
         "--format",
         type=str.lower,
-        choices=("png", "pdf", "svg", "gif", "html"),
+        choices=("png", "pdf", "svg", "gif"),
         default="png",
-        help="gif animates a field; html is a view that turns, and needs PyVista",
+        help="by default png; gif animates a field",
     )
     files("--dpi", metavar="N", type=int, default=200, help="of a PNG file; by default 200")
 
@@ -88,7 +88,7 @@ def _draw(options: argparse.Namespace) -> None:
     result = Result.load(options.folder)
     frame = options.frame if options.time is None else result.frame_at(options.time)
     files = Files(Path(options.output or options.folder), options.format, options.dpi)
-    for path in files.write(result, options.names, look, frame):
+    for path in files.write(result, options.names, look, -1 if frame is None else frame):
         say(path)
 
 
@@ -102,10 +102,9 @@ def _check(options: argparse.Namespace) -> None:
         raise InputError("--line: needs the coordinates of two points: X0 Y0 X1 Y1, or in 3D six numbers.")
     if options.dpi not in _DPI:
         raise InputError(f"--dpi: cannot be {options.dpi}. Give a number from {_DPI[0]} to {_DPI[-1]}.")
-    unused = {"gif": ("line", "versus", "time"), "html": ("line", "versus", "zoom")}.get(options.format, ())
-    for name in unused:
+    for name in ("line", "versus", "time", "frame") if options.format == "gif" else ():
         if getattr(options, name) is not None:
-            raise InputError(f"--{name}: does not go with --format {options.format}. Remove one of them.")
+            raise InputError(f"--{name}: does not go with --format gif, which shows a field at all times.")
 
 
 def _window(words: list[str]) -> str | list[float]:

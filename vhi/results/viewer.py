@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vhi.core.errors import InputError, OutputError
+from vhi.core.errors import InputError
 from vhi.results.contact_table import quantities
 from vhi.results.look import Look, plane_of
 from vhi.results.magnification import magnification
 from vhi.results.patches import Patch
 from vhi.results.setting import Setting
-from vhi.results.vtk_data import INSTALL, as_vtk, body_data, contact_data, load_pyvista
+from vhi.results.vtk_data import as_vtk, body_data, contact_data, load_pyvista
 
 if TYPE_CHECKING:
     from pyvista import DataSet, Plotter
@@ -22,9 +22,7 @@ _EDGES_UP_TO = 3000  # facets; more would darken the picture
 _BAR = {"vertical": True, "position_x": 0.84, "position_y": 0.2, "height": 0.6, "width": 0.05, "fmt": "%.3g"}
 
 
-def viewer(
-    result: "Result", look: Look, frame: int, slices: Sequence[str], off_screen: bool | None = None
-) -> "Plotter":
+def viewer(result: "Result", look: Look, frame: int, slices: Sequence[str]) -> "Plotter":
     """See `Result.viewer`."""
     pyvista, found = load_pyvista(), result.frame(frame)
     grid, table = found.grid, result.contact_at(frame % len(result.times))
@@ -53,7 +51,7 @@ def viewer(
     surface = deformed(body).extract_surface(algorithm="dataset_surface")
     coloured = [deformed(_slice(source, plane, grid.dim)) for plane in slices]
     whole = source is body and not slices
-    plotter = pyvista.Plotter(off_screen=off_screen)
+    plotter = pyvista.Plotter()
     plotter.set_background("white")
     limits = [np.nanmin(at[label]), np.nanmax(at[label])] if look.limits is None else list(look.limits)
     for data in coloured or [surface if whole else deformed(source)]:
@@ -69,7 +67,7 @@ def viewer(
         )
     if not whole:
         plotter.add_mesh(surface, color="lightgrey", opacity=0.15)
-    elif len(grid.skin.facets) <= _EDGES_UP_TO and grid.cells.shape[1] == grid.dim + 1:
+    elif surface.n_cells <= _EDGES_UP_TO and grid.cells.shape[1] == grid.dim + 1:
         plotter.add_mesh(surface.extract_all_edges(), color="black", opacity=0.15)
     plotter.add_mesh(
         surface.extract_feature_edges(45, non_manifold_edges=False, manifold_edges=False), color="black"
@@ -90,7 +88,7 @@ def _slice(data: "DataSet", text: str, dim: int) -> "DataSet":
             f"slice: the plane {plane} misses what is shown, which lies between {low:g} and {high:g}."
         )
     normal, margin = np.eye(3)[plane.axis], 1e-6 * (high - low)
-    return data.slice(normal, normal * np.clip(plane.position, low + margin, high - margin))
+    return data.slice(normal=normal, origin=normal * np.clip(plane.position, low + margin, high - margin))
 
 
 def _aim(plotter: "Plotter", look: Look, dim: int) -> None:
@@ -100,14 +98,3 @@ def _aim(plotter: "Plotter", look: Look, dim: int) -> None:
         plotter.view_xy()
     else:
         plotter.view_vector(eye_of(*(VIEW if look.view is None else look.view)), viewup=(0, 0, 1))
-
-
-def web_page(result: "Result", look: Look, frame: int) -> bytes:
-    """The view as one HTML file, which turns in a browser without Python."""
-    plotter = viewer(result, look, frame, [look.slice] if look.slice else [], off_screen=True)
-    try:
-        return plotter.export_html(None).getvalue().encode()
-    except ImportError as error:
-        raise OutputError(f"an HTML file needs PyVista's extra for Jupyter. {INSTALL}") from error
-    finally:
-        plotter.close()

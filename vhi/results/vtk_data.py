@@ -15,7 +15,7 @@ from vhi.storage.tables import Table
 if TYPE_CHECKING:
     from pyvista import PolyData, UnstructuredGrid
 
-INSTALL = 'Install it with: pip install "pyvista[jupyter]"'
+_INSTALL = 'Install it with pip install "pyvista[jupyter]>=0.49"'
 _CELL_TYPES = {3: "TRIANGLE", 4: "TETRA", 6: "QUADRATIC_TRIANGLE", 10: "QUADRATIC_TETRA"}  # by their nodes
 
 
@@ -25,7 +25,7 @@ def load_pyvista() -> ModuleType:
         import pyvista
     except ImportError as error:
         raise OutputError(
-            f"this needs PyVista ({error}). {INSTALL}, or use `plot`, which does not."
+            f"this needs PyVista ({error}). {_INSTALL}, or use `plot`, which does not."
         ) from error
     return pyvista
 

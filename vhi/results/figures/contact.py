@@ -23,7 +23,18 @@ def _maps(table: Table, look: Look) -> list[str]:
 def contact_grid(table: Table, look: Look) -> tuple[int, int]:
     """The rows and columns of the panels of `draw_contact`."""
     count = len(parts(table))
-    return (count, len(_maps(table, look))) if "z" in table and look.what == "contact" else grid_shape(count)
+    if "z" not in table or look.what != "contact":
+        return grid_shape(count)
+    maps = len(_maps(table, look))
+    return (maps, 1) if count == 1 and look.zoom is None and _is_wide(table) else (count, maps)
+
+
+def _is_wide(part: Table) -> bool:
+    """Whether its maps would be small side by side."""
+    if (facing := facing_axis(part)) is None:
+        return False
+    width, height = np.delete(np.ptp(vectors(part), axis=0), facing)
+    return bool(height < 0.5 * width)
 
 
 def draw_contact(area: Area, table: Table, look: Look, setting: Setting, grid: Grid | None) -> None:

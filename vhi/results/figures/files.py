@@ -28,7 +28,7 @@ _FRAMES, _SECONDS = 30, 4.0  # of an animation
 
 @dataclass(frozen=True)
 class Files:
-    """Where figures go, and as what: "png", "pdf", "svg", an animated "gif", or "html" that turns."""
+    """Where figures go, and as what: "png", "pdf", "svg", or an animated "gif"."""
 
     folder: Path
     kind: str = "png"
@@ -38,7 +38,7 @@ class Files:
         """The figures of these names or, without any, all that apply. Gives each path once it is written."""
         with reporting("create", self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
-        for name in names or (["von_mises"] if self.kind in ("gif", "html") else usual_names(result, frame)):
+        for name in names or (["von_mises"] if self.kind == "gif" else usual_names(result, frame)):
             own = replace(look, what=name)
             path = self.folder / f"{_stem(result, own, frame)}.{self.kind}"
             yield save(path, self._content(result, own, frame))
@@ -50,10 +50,6 @@ class Files:
     def _content(self, result: "Result", look: Look, frame: int) -> bytes:
         if self.kind == "gif":
             return animate(result, look, _FRAMES, _SECONDS).gif
-        if self.kind == "html":
-            from vhi.results.viewer import web_page
-
-            return web_page(result, look, frame)
         return plot(result, look, frame).file(self.kind, self.dpi)
 
 

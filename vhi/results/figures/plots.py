@@ -30,6 +30,7 @@ type Drawing = Callable[[Result, Look, int], Picture]
 
 _WIDTH = 7.0  # inches, the text width of a journal page
 _PANEL_HEIGHT = 3.3
+_PAGE = 7.5  # inches of a page's height, beside a caption
 
 
 @own_style()
@@ -82,7 +83,8 @@ def _panels(
     result: "Result", look: Look, shape: tuple[int, int], time: float | None, note: str = ""
 ) -> Picture:
     rows, columns = shape
-    size = max(_WIDTH, 4.3 * columns), _PANEL_HEIGHT * rows + (0.8 if shape == (1, 1) else 0)
+    height = _PANEL_HEIGHT * rows + (0.8 if shape == (1, 1) else 0)
+    size = max(_WIDTH, 4.3 * columns), min(height, _PAGE) if shape in ((2, 1), (3, 1)) else height
     return _picture(result, look, size, note if time is None else f"{note}t = {time:.4g}")
 
 

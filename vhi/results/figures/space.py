@@ -31,7 +31,11 @@ class Space(Axes3D):
         """Fit the axes around their box."""
         ranges = self.get_xlim(), self.get_ylim(), self.get_zlim()
         x, y, _ = proj3d.proj_transform(*np.transpose(list(product(*ranges))), self.get_proj())
-        self.viewLim.intervalx, self.viewLim.intervaly = (x.min(), x.max()), (y.min(), y.max())
+        x, y = (
+            np.array([v.min(), v.max()]) + np.array([-0.02, 0.02]) * np.ptp([x, y], axis=1).max()
+            for v in (x, y)
+        )
+        self.viewLim.intervalx, self.viewLim.intervaly = x, y
         room = self.get_position(original=True) if position is None else position
         fitted = room.shrunk_to_aspect(
             np.ptp(y) / np.ptp(x), room, self.figure.bbox.height / self.figure.bbox.width

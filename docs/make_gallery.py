@@ -22,8 +22,10 @@ HEAD = """# Gallery
 
 Run any of these with `vhi run NAME`; `vhi examples NAME` prints its case file.
 [The published problems](problems.md) gives the sources.
-Each picture shows the last time: the stress and, where there are any, a further field and the contact tractions.
-`python docs/make_gallery.py` makes this page from the examples. It takes names to draw only some, and `--missing` to draw those without a picture.
+Each picture shows the last time: the stress, any further field, and the contact tractions.
+An impact that is over by then shows its history.
+`python docs/make_gallery.py` makes this page from the examples.
+It takes names to draw only some, and `--missing` to draw those without a picture.
 """
 LIMIT = 2_000_000  # bytes in all, since every clone carries them
 ASSEMBLY = "pin-joint-3d"  # the README shows it, as docs/assembly.webp
@@ -67,7 +69,7 @@ def is_impact(result: vhi.Result) -> bool:
 
 
 def picture(result: vhi.Result) -> Image.Image:
-    """The overview, or the stress beside a further field, above any contact tractions. Impacts get their history."""
+    """The overview, or the stress beside a further field, above any contact tractions."""
     names, near = usual_names(result), zoom(result)
     further = [name for name in names if name in result.fields and name not in ("von_mises", "indicator")]
     if is_impact(result) and not further:

@@ -1,6 +1,7 @@
 """Figures of real runs: at any frame, and whatever the user's matplotlib settings."""
 
 from io import BytesIO
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -44,6 +45,12 @@ def test_an_earlier_frame_gives_the_table_of_a_run_that_ended_there(variant, tmp
     assert half["pressure"].max() > 0
     for name in "pressure", "friction_x", "friction_y":
         np.testing.assert_allclose(table[name], half[name], rtol=0, atol=1e-6 * half["pressure"].max())
+    stored = whole.contact_at(whole.frame_at(0.49))
+    assert list(stored) == list(half) and stored["status"].tolist() == half["status"].tolist()
+    for name in "pressure", "penetration", "slip":
+        np.testing.assert_allclose(
+            stored[name], half[name], rtol=0, atol=1e-6 * np.abs(half[name]).max() + 1e-15
+        )
     assert "t = 0.5" in whole.plot("contact", 2).get_suptitle()
 
 
@@ -59,11 +66,20 @@ def test_the_pressure_is_drawn_at_the_frame_and_says_its_time(what, frame, resul
     assert f"t = {result.times[frame]:g}" in figure.get_suptitle() + figure.axes[0].get_title()
 
 
-def test_the_history_marks_a_frame_and_the_law_refuses_an_earlier_one(result):
+def test_the_history_marks_a_frame_and_the_law_is_drawn_at_it(result):
     assert all(axes.lines[-1].get_xdata()[0] == 0.25 for axes in result.plot("history", 1).axes)
     assert result.plot("law", 4).get_suptitle().endswith("t = 1")
-    with pytest.raises(vhi.InputError, match="only for the last time"):
-        result.plot("law", 1)
+    marked = [line.get_ydata().max() for line in result.plot("law", 1).axes[0].lines[1:]]
+    assert max(marked) == result.contact_at(1)["pressure"].max() != result.contact["pressure"].max()
+
+
+def test_an_earlier_releases_frames_give_their_tractions_and_no_more():
+    old = vhi.Result.load(Path(__file__).parents[1] / "released" / "friction")
+    assert {"loaded"} <= set(old.contact_at(1)["status"]) <= {"loaded", "unloaded", "fixed"}
+    assert f"t = {old.times[1]:.4g}" in old.plot("overview", 1).axes[0].get_title()
+    for what in "law", "slip":
+        with pytest.raises(vhi.InputError, match="only for the last time"):
+            old.plot(what, 1)
 
 
 @pytest.mark.parametrize("what", ["overview", "contact", "law", "history", "mesh", "von_mises"])

@@ -3,15 +3,16 @@
 import re
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from vhi.results.figures.canvas import COLOURS, Area, graph, grid_shape
+from vhi.results.figures.canvas import BLACK, COLOURS, GREY, Area, graph, grid_shape
 from vhi.results.look import in_words
 from vhi.storage.tables import Table
 
 _PANELS = {
     "force": r"(load|reaction|contact_force)_[xyz]",
     "force by entry": r"(?!contact_force_.$).+_force_[xyz]",
-    "energy": r".*_(energy|work|dissipation)|energy_.*",
+    "energy": r".*_(energy|work|dissipation)",
     "displacement": r"probe\d+_[xyz]",
     "damage (1 = intact)": r"damage_min",
     "nodes at the rigid limit": r"nodes_at_limit",
@@ -19,6 +20,7 @@ _PANELS = {
 }
 # These get a figure only when it is asked for.
 _PLAIN = r"step|time|step_size|.*_(norm|iterations|moment_[xyz]|area|peak_pressure)|(probe\d+_)?damage.*"
+_WORK, _SCHEME = "external_work", "scheme_dissipation"
 _DASHES = {"_x": "--", "_y": "-", "_z": "-."}
 
 
@@ -55,11 +57,36 @@ def draw_history(area: Area, history: Table) -> None:
     shape, times = history_grid(history), history.get("time", np.zeros(0))
     for number, (label, names) in enumerate(_panels(history).items()):
         axes = graph(area, (*shape, number), "time", label)
-        quantities = list(dict.fromkeys(re.sub(r"_[xyz]$", "", name) for name in names))
-        for name in names:
-            colour = COLOURS[quantities.index(re.sub(r"_[xyz]$", "", name)) % len(COLOURS)]
-            style = "o" * (len(times) < 20) + _DASHES.get(name[-2:], "-")
-            axes.plot(times, history[name], style, color=colour, markersize=3, label=name.replace("_", " "))
+        balanced = label == "energy" and len(times) > 1 and np.isfinite(history.get(_WORK, np.nan)).all()
+        (_draw_balance if balanced else _draw_curves)(axes, times, {name: history[name] for name in names})
         if 0 < len(names) <= 12 and names != ["nodes_at_limit"]:
             # Above the axes it covers no curve.
             axes.legend(fontsize="small", frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
+
+
+def _draw_curves(axes: Axes, times: np.ndarray, columns: Table) -> None:
+    """A colour for each quantity, and a kind of line for each axis."""
+    quantities = list(dict.fromkeys(re.sub(r"_[xyz]$", "", name) for name in columns))
+    for name, column in columns.items():
+        colour = COLOURS[quantities.index(re.sub(r"_[xyz]$", "", name)) % len(COLOURS)]
+        style = "o" * (len(times) < 20) + _DASHES.get(name[-2:], "-")
+        axes.plot(times, column, style, color=colour, markersize=3, label=name.replace("_", " "))
+
+
+def _draw_balance(axes: Axes, times: np.ndarray, columns: Table) -> None:
+    """The energies and what has been dissipated, stacked under what has been supplied."""
+    # The elastic energy is that of the whole strain, and a body that flows stores less.
+    left_out = (_WORK, "elastic_energy") if "stored_energy" in columns else (_WORK,)
+    names = sorted(
+        set(columns) - set(left_out), key=lambda name: (not name.endswith("energy"), name == _SCHEME, name)
+    )
+    layers = np.array([columns[name] for name in names]).reshape(len(names), len(times))
+    if names:
+        colours = [
+            GREY if name == _SCHEME else COLOURS[i % (len(COLOURS) - 1)] for i, name in enumerate(names)
+        ]
+        labels = [name.replace("_", " ") for name in names]
+        axes.stackplot(times, layers, labels=labels, colors=colours, alpha=0.75, linewidth=0)
+    at_first = layers[:, 0].sum()
+    label = "external work" + " + initial energy" * bool(at_first)
+    axes.plot(times, at_first + columns.get(_WORK, 0 * times), color=BLACK, linewidth=1.2, label=label)

@@ -62,6 +62,13 @@ def zoom(result: vhi.Result) -> str | None:
     return "contact" if small and result.points.shape[1] == 2 and not is_impact(result) else None
 
 
+def bulk_of(result: vhi.Result) -> tuple[float, float] | None:
+    """Limits for the colours, if a singular stress would leave them to a few cells."""
+    stress = result.array("von_mises")
+    most = float(np.quantile(stress, 0.9))
+    return (0, most) if stress.max() > 3 * most else None
+
+
 def is_impact(result: vhi.Result) -> bool:
     """Whether the body has left its contact again, so that the last time shows nothing of it."""
     peaks = [column for name, column in result.history.items() if name.endswith("_peak_pressure")]
@@ -77,7 +84,7 @@ def picture(result: vhi.Result) -> Image.Image:
     if not further:
         on_contact = [name for name in names if name in result.contact]
         beside = [panel(result, name, zoom=near) for name in on_contact[:1]]
-        return arranged([panel(result, "overview", zoom=near), *beside])
+        return arranged([panel(result, "overview", zoom=near, limits=near and bulk_of(result)), *beside])
     rows = [[panel(result, name, zoom=near) for name in ("von_mises", further[0])]]
     if any(result.contact.get("pressure", ())):
         size = (13, 3.6) if "z" not in result.contact else None  # as wide as the two bodies above it
@@ -87,7 +94,12 @@ def picture(result: vhi.Result) -> Image.Image:
 
 def assembly(result: vhi.Result) -> Image.Image:
     """Two bodies in 3D, beside the pressure on the curved surface between them."""
-    return arranged([panel(result, "von_mises", (6.4, 4.6), scale=1), panel(result, "pressure", (4.8, 4.2))])
+    return arranged(
+        [
+            panel(result, "von_mises", (6.4, 4.6), scale=1, view=(30, -125)),
+            panel(result, "pressure", (4.8, 4.2)),
+        ]
+    )
 
 
 def path_of(name: str) -> Path:

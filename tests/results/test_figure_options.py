@@ -39,11 +39,17 @@ def test_a_soft_layer_ends_at_its_limit_and_some_laws_have_no_obstacle():
     assert not obstacle_lines(dented().plot(obstacle=False).axes[0])
 
 
+def test_what_has_worn_away_is_drawn_inside_the_obstacle():
+    sound, worn = dented(), dented()
+    worn.contact |= {"wear": 0.01 + 0 * worn.contact["x"], "penetration": worn.contact["penetration"] - 0.01}
+    np.testing.assert_allclose(*(obstacle_lines(shown.plot().axes[0]) for shown in (sound, worn)))
+
+
 def test_a_curved_body_is_not_magnified_through_its_plane():
     flat, cells = mesh(2, 20)
     points = flat + (flat[:, :1] - 1) ** 2 * [0, 0.5]
     bottom = flat[:, 1] == 0
-    gap, moved = points[bottom, 1], -np.minimum(points[:, 1:], 0.01) * [0, 1]
+    gap, moved = points[bottom, 1], -np.minimum(points - flat, 0.01)
     contact = table(points[bottom], [0, -1], gap <= 0.01, np.minimum(0.01 - gap, 0))
     case = {"boundary": [{"on": "bottom", "normal": {"law": "signorini"}}]}
     axes = result(points, cells, contact, case, displacement=moved).plot().axes[0]

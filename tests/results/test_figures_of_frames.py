@@ -75,11 +75,11 @@ def test_the_history_marks_a_frame_and_the_law_is_drawn_at_it(result):
 
 def test_an_earlier_releases_frames_give_their_tractions_and_no_more():
     old = vhi.Result.load(Path(__file__).parents[1] / "released" / "friction")
-    assert {"loaded"} <= set(old.contact_at(1)["status"]) <= {"loaded", "unloaded", "fixed"}
-    assert f"t = {old.times[1]:.4g}" in old.plot("overview", 1).axes[0].get_title()
+    assert "unloaded" in old.contact_at(0)["status"] and "stick" in old.contact_at(1)["status"]
+    assert old.plot("overview", 0).axes[0].get_title().startswith("t = 0,")
     for what in "law", "slip":
         with pytest.raises(vhi.InputError, match="only for the last time"):
-            old.plot(what, 1)
+            old.plot(what, 0)
 
 
 @pytest.mark.parametrize("what", ["overview", "contact", "law", "history", "mesh", "von_mises"])

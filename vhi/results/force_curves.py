@@ -1,5 +1,6 @@
 """Force against displacement: each force that drives the body, with the motion that goes with it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -31,7 +32,7 @@ def force_curves(result: "Result") -> list[ForceCurve]:
     """Those of moving supports, obstacles and loads; without any, that of the contact force."""
     history, setting = result.history, Setting.of(result)
     times, contact = history.get("time", np.zeros(0)), parts(result.contact)
-    curves = []
+    curves: list[ForceCurve] = []
     for number, side in enumerate([*setting.boundaries, *setting.supports]):
         force = _force(history, f"{side.name}_force_")
         if force is None:
@@ -41,7 +42,7 @@ def force_curves(result: "Result") -> list[ForceCurve]:
             curves += _of_obstacle(side, times, force, contact[number])
         if side.loaded and number not in contact:
             free = [axis for axis in _acting(force) if axis not in side.displacement]
-            curves += [*_of_point(result, side.name, force, free)]
+            curves += _of_point(result, side.name, force, free)
     if not curves and (force := _force(history, "contact_force_")) is not None:
         curves += _of_point(result, "contact", force, _acting(force))
     return curves
@@ -100,9 +101,8 @@ def _of_point(result: "Result", owner: str, force: np.ndarray, axes: list[int]) 
     """Against the probe that moves most along each axis or, without probes, the node that does."""
     history, times = result.history, result.history["time"]
     for axis in axes:
-        name, probes = "xyz"[axis], []
-        while f"probe{len(probes)}_{name}" in history:
-            probes.append(history[f"probe{len(probes)}_{name}"])
+        name = "xyz"[axis]
+        probes = [column for key, column in history.items() if re.fullmatch(rf"probe\d+_{name}", key)]
         if probes:
             best = int(np.abs(np.nan_to_num(probes)).max(axis=1).argmax())
             label = f"displacement {name} of probe {best}"

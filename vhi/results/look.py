@@ -54,7 +54,7 @@ class Look:
         _require("line", self.line, [(2, 2), (2, 3)], "two points, such as [(0, 0), (0, 1)]")
         if not (isinstance(self.zoom, str) and self.zoom == "contact"):
             _require("zoom", self.zoom, [(4,)], '"contact", or (left, right, bottom, top)', rising=True)
-        if self.line is not None and np.array_equal(*self.line):
+        if self.line is not None and np.array_equal(self.line[0], self.line[1]):
             raise InputError("line: its two points are the same. Give a start and an end.")
         if self.slice is not None:
             plane_of(self.slice)

@@ -46,9 +46,14 @@ class Patch:
         return vectors(self.table, "normal_")
 
     @property
+    def depth(self) -> np.ndarray:
+        """How far the mesh has entered the other side. It keeps the material that has worn away."""
+        return self.table["penetration"] + np.nan_to_num(self.table.get("wear", 0.0))
+
+    @property
     def gap(self) -> np.ndarray:
         """From the undeformed nodes to the other side; NaN where that is not known."""
-        gap = np.vecdot(self.own - self.other, self.normals) - self.table["penetration"]
+        gap = np.vecdot(self.own - self.other, self.normals) - self.depth
         return np.where(np.isfinite(gap), gap, np.nan)
 
     @property
@@ -61,9 +66,16 @@ class Patch:
         """Whether it lies in a plane, across that normal."""
         return self.one_way and np.ptp(vectors(self.table) @ self.normals[0]) < _FLAT * self.grid.size
 
+    @property
+    def stands_out(self) -> bool:
+        """Whether it is ahead of the rest of the boundary, so that a plane obstacle may be wider."""
+        rest = np.setdiff1d(self.grid.skin.facets, self.nodes)
+        ahead = (vectors(self.table) @ self.normals[0]).max() - _FLAT * self.grid.size
+        return bool((self.grid.points[rest] @ self.normals[0] < ahead).all())
+
     def misfit(self, scale: float) -> float:
         """How far a magnified body would pass through the other side, or part from it where it touches."""
-        gap, r = self.gap, self.table["penetration"]
+        gap, r = self.gap, self.depth
         false = np.where(
             touching(self.table), (scale - 1) * np.abs(gap), scale * np.minimum(r, 0) + (scale - 1) * gap
         )

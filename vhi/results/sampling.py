@@ -93,7 +93,9 @@ def _barycentric(nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
             [position(place + step / 2) - position(place - step / 2) for step in along], axis=1
         )
         change = _solved(tangents, points - position(place)) @ along
-        place = np.eye(dim + 1)[0] + np.clip((place + change)[:, 1:], -1, 2) @ along  # lest a far point diverge
+        place = (
+            np.eye(dim + 1)[0] + np.clip((place + change)[:, 1:], -1, 2) @ along
+        )  # lest a far point diverge
     return np.where(np.abs(change).max(axis=1, keepdims=True, initial=0) < ROUNDING, place, -np.inf)
 
 

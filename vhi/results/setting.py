@@ -56,7 +56,6 @@ class Setting:
 
     boundaries: tuple[Side, ...] = ()
     supports: tuple[Side, ...] = ()
-    probes: tuple[tuple[float, ...], ...] = ()
     axisymmetric: bool = False
     boxes: bool = False  # no side is curved
 
@@ -70,7 +69,7 @@ class Setting:
             case = result.case
         except OutputError:
             return cls()
-        wanted = ("parameters", "boundary", "support", "material", "output", "mesh", "body")
+        wanted = ("parameters", "boundary", "support", "material", "mesh", "body")
         written = {key: value for key in wanted if (value := case.get(key)) is not None}
         keys = read_keys(
             Reading(case.source, case.folder, HOMES), written
@@ -85,7 +84,6 @@ class Setting:
         return cls(
             boundaries=sides("boundary"),
             supports=sides("support"),
-            probes=tuple(map(tuple, table(keys, "output").get("probes", ()))),
             axisymmetric=table(table(keys, "material"), "elasticity").get("plane") == "axisymmetric",
             boxes=all("size" in mesh for mesh in keys.get("body") or [table(keys, "mesh")]),
         )

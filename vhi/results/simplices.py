@@ -9,7 +9,7 @@ import numpy as np
 
 _EDGES = ((0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3))
 # By dimension: the straight simplices between the nodes of a quadratic one, each oriented like the whole.
-_PIECES = {
+_PIECES: dict[int, list[tuple[int, ...]]] = {
     1: [(0, 2), (2, 1)],
     2: [(0, 3, 5), (3, 1, 4), (5, 4, 2), (3, 4, 5)],
     3: [

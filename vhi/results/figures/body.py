@@ -25,7 +25,7 @@ from vhi.storage.tables import Table
 _COLOUR_MAPS = {"damage": "cividis", "indicator": "plasma"}
 _TINTS = ("#F2F2F2", "#CFE5F5", "#F8DFC5", "#CDEBDD", "#F0D8E6")  # of the bodies of a bare mesh
 _OUTLINE: Style = {"color": "black", "linewidth": 0.7}
-_CONTOUR: Style = {"color": "0.4", "linewidth": 0.5}
+_CONTOUR: Style = {"color": "0.2", "linewidth": 0.5}
 _UNDEFORMED: Style = {"color": "0.25", "linewidth": 0.8, "linestyle": (0, (4, 2))}
 
 
@@ -150,10 +150,6 @@ class Body:
             spans = spans @ np.abs(on_paper(self._view))
         return float(np.clip(0.73 * width * spans[1] / spans[0] + 0.9, 2.6, 6))
 
-    def ranges(self) -> dict[str, np.ndarray]:
-        """The window, by the names of its axes."""
-        return {"xyz"[axis]: limits for axis, limits in zip(self._sheet.axes, self.window, strict=True)}
-
     def draw(self, area: Area, number: int = -1) -> None:
         """Add the body to the area, at this one of its frames."""
         look, frame = self._look, self._frames[number]
@@ -187,8 +183,8 @@ class Body:
         self, area: Area, surface: Surface, colours: ScalarMappable, obstacles: list[Obstacle]
     ) -> Axes:
         axes, sheet = area.add_subplot(aspect="equal"), self._sheet
-        for own, (name, limits) in zip("xy", self.ranges().items(), strict=True):
-            axes.set(**{f"{own}label": name, f"{own}lim": limits})
+        for own, axis, limits in zip("xy", sheet.axes, self.window, strict=True):
+            axes.set(**{f"{own}label": "xyz"[axis], f"{own}lim": limits})
         axes.ticklabel_format(scilimits=(-3, 4), useMathText=True)
         for obstacle in obstacles:
             obstacle.draw_flat(axes, self._size)

@@ -151,13 +151,13 @@ def colour_bar(
     """
     numbers = ScalarFormatter(useMathText=True)
     numbers.set_powerlimits((-3, 4))
-    low, high = colours.norm(drawn) if drawn else (0, 1)
+    low, high = np.asarray(colours.norm(np.array(drawn))) if drawn else (0, 1)
     extend = ("neither", "min", "max", "both")[int(low < -1e-6) + 2 * int(high > 1 + 1e-6)]
     style: Style = {"label": label, "format": numbers, "extend": extend}
     if axes.name != "3d" and axes.get_data_ratio() < 0.3:
         axes.figure.colorbar(colours, ax=axes, location="bottom", shrink=0.6, **style)
     elif axes.name == "3d":
-        axes.figure.colorbar(colours, ax=axes, shrink=0.7, pad=0.04, **style)
+        axes.figure.colorbar(colours, ax=axes, shrink=0.7, pad=0.07, **style)
     else:
         width = 0.035 * max(1.0, axes.get_data_ratio())
         axes.figure.colorbar(colours, axes.inset_axes((1 + width, 0, width, 1)), **style)

@@ -34,7 +34,7 @@ def _is_wide(part: Table) -> bool:
     if (facing := facing_axis(part)) is None:
         return False
     width, height = np.delete(np.ptp(vectors(part), axis=0), facing)
-    return bool(height < 0.5 * width)
+    return bool(height < 0.55 * width)
 
 
 def draw_contact(area: Area, table: Table, look: Look, setting: Setting, grid: Grid | None) -> None:

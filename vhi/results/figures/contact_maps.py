@@ -1,5 +1,6 @@
 """Results on a contact part in 3D: a map of one that is nearly flat, and else its surface in space."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,12 +14,15 @@ from vhi.results.figures.canvas import BLACK, RED, Style, colour_bar, colour_ran
 from vhi.results.figures.lines import creases, strokes
 from vhi.results.figures.marks import MARKS, Panel, facing_axis, mark_nodes
 from vhi.results.figures.paint import Paint, Surface
+from vhi.results.figures.sheet import EDGES_UP_TO
 from vhi.results.figures.space import VIEW, eye_of, space
 from vhi.results.look import in_words
+from vhi.results.simplices import faces
 from vhi.results.triangulation import triangles_between
 from vhi.storage.tables import Table
 
 _STEEP = 0.8  # the cosine of the tilt, 37 degrees, beyond which a map would foreshorten the contact zone
+_EDGES: Style = {"color": "white", "linewidth": 0.3, "alpha": 0.22}  # they show the curve where all is open
 _OUTLINE: Style = {"color": BLACK, "linewidth": 0.7}
 
 
@@ -45,7 +49,7 @@ def draw_map(panel: Panel, what: str) -> Axes:
     triangles = _triangles(panel)
     values, exact = _colour(axes, panel, Surface(points, triangles, np.zeros(0)), what)
     if exact is not None and len(triangles):
-        _draw_contours(axes, Triangulation(*points.T, triangles), values, exact)
+        _draw_contours(axes, Triangulation(points[:, 0], points[:, 1], triangles), values, exact)
     if what == "friction" and panel.look.component is None:
         _draw_arrows(axes, points, np.column_stack([table[f"friction_{name}"] for name in names]))
     return axes
@@ -57,7 +61,7 @@ def _triangles(panel: Panel) -> np.ndarray:
 
 
 def _colour(
-    axes: Axes, panel: Panel, surface: Surface, what: str, lines: tuple[tuple[np.ndarray, Style], ...] = ()
+    axes: Axes, panel: Panel, surface: Surface, what: str, lines: Sequence[tuple[np.ndarray, Style]] = ()
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Paint a quantity on the surface. Gives its values, and its exact ones if the table has them."""
     known, look = quantities(panel.table), panel.look
@@ -83,8 +87,11 @@ def _draw_in_space(panel: Panel, what: str) -> Axes:
     window = np.c_[shown.min(axis=0) - margin, shown.max(axis=0) + margin]
     view = _view(table) if panel.look.view is None else panel.look.view
     axes = space(panel.area, panel.place, window, view)
-    edges = creases(points, triangles, eye_of(*view)) if panel.grid else np.zeros((0, 2), int)
-    outline = ((strokes(points[edges]), _OUTLINE),)
+    outline: list[tuple[np.ndarray, Style]] = []
+    if panel.grid:  # without it the triangles are guessed, and their edges mean nothing
+        edges = np.unique(np.sort(faces(triangles, 2, 1).reshape(-1, 2), axis=1), axis=0)
+        outline = [(strokes(points[edges]), _EDGES)] if len(triangles) <= EDGES_UP_TO else []
+        outline.append((strokes(points[creases(points, triangles, eye_of(*view))]), _OUTLINE))
     if what != "status":
         _colour(axes, panel, Surface(points, triangles, np.zeros(0)), what, outline)
         return axes

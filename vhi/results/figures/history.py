@@ -67,9 +67,12 @@ def draw_history(area: Area, history: Table) -> None:
 def _draw_curves(axes: Axes, times: np.ndarray, columns: Table) -> None:
     """A colour for each quantity, and a kind of line for each axis."""
     quantities = list(dict.fromkeys(re.sub(r"_[xyz]$", "", name) for name in columns))
+    one_axis = len({name[-2:] for name in columns}) == 1
     for name, column in columns.items():
+        if np.ptp(column) <= 1e-6 * np.abs(column).max():  # or round-off would fill the axis
+            axes.update_datalim([(times[0], 0)])
         colour = COLOURS[quantities.index(re.sub(r"_[xyz]$", "", name)) % len(COLOURS)]
-        style = "o" * (len(times) < 20) + _DASHES.get(name[-2:], "-")
+        style = "o" * (len(times) < 20) + ("-" if one_axis else _DASHES.get(name[-2:], "-"))
         axes.plot(times, column, style, color=colour, markersize=3, label=name.replace("_", " "))
 
 

@@ -19,7 +19,7 @@ from vhi.results.simplices import Cut
 # Shares of the size of what is shown.
 _THICKNESS = 0.05
 _REACH = 0.07  # of the clearance, beyond its least, that is drawn
-_OVERHANG = 0.03  # of a plane obstacle beyond the part
+_OVERHANG = 0.03
 _RIGID, _SOFT, _EDGE = "0.76", "#EADFC8", "0.3"
 
 
@@ -33,6 +33,7 @@ class Obstacle:
     facets: np.ndarray
     give: float | None  # the depth of its soft layer, as drawn; None if it is soft throughout
     one_way: bool
+    overhang: float  # of a plane one beyond the part, as a share of the size
 
     @classmethod
     def of(cls, patch: Patch, scale: Magnification, plane: Plane | None) -> Self | None:
@@ -43,7 +44,9 @@ class Obstacle:
         clearance = scale.gap * patch.gap - np.vecdot(moved, normals)
         points = vectors(patch.table) + moved + clearance[:, None] * normals
         give = patch.side.give and patch.side.give * scale.displacement
-        whole = cls(points, normals, clearance, patch.facets, give, patch.one_way)
+        whole = cls(
+            points, normals, clearance, patch.facets, give, patch.one_way, _OVERHANG * patch.stands_out
+        )
         if plane is not None:
             cut = Cut(patch.facets, heights(vectors(patch.table), plane, patch.grid))
             points, normals = (np.delete(cut.values(part), plane.axis, axis=1) for part in (points, normals))
@@ -71,7 +74,7 @@ class Obstacle:
         if self._is_plane(size):
             along = normals[0, ::-1] * [1, -1]
             place = (front - front[0]) @ along
-            ends = [place.min() - _OVERHANG * size, place.max() + _OVERHANG * size]
+            ends = [place.min() - self.overhang * size, place.max() + self.overhang * size]
             front, normals, facets = front[0] + np.outer(ends, along), normals[[0, 0]], np.array([[0, 1]])
         if self.one_way:  # a punch, with a flat back
             nearest = self.clearance <= max(self.clearance.min(), 0) + 0.1 * _THICKNESS * size
@@ -100,8 +103,8 @@ class Obstacle:
         sides = np.array([first, np.cross(normal, first)]) / np.linalg.norm(first)
         place = (self.points - self.points[0]) @ sides.T
         (left, bottom), (right, top) = (
-            place.min(axis=0) - 2 * _OVERHANG * size,
-            place.max(axis=0) + 2 * _OVERHANG * size,
+            place.min(axis=0) - 2 * self.overhang * size,
+            place.max(axis=0) + 2 * self.overhang * size,
         )
         return self.points[0] + np.array([[left, bottom], [right, bottom], [right, top], [left, top]]) @ sides
 

@@ -8,7 +8,7 @@ from vhi.results.grid import Grid, blocks
 from vhi.results.look import Plane
 from vhi.results.simplices import Cut, faces, straight
 
-_EDGES_UP_TO = 3000  # triangles; more would darken the picture
+EDGES_UP_TO = 3000  # triangles; more would darken the picture
 
 
 def heights(points: np.ndarray, plane: Plane, grid: Grid) -> np.ndarray:
@@ -47,7 +47,7 @@ class Sheet:
             whole, owners = whole.reshape(grid.skin.facets.shape), grid.skin.owners
         self.triangles, parents = straight(whole, 2)
         self.owners = owners[parents]
-        if all_edges or len(whole) <= _EDGES_UP_TO:
+        if all_edges or len(whole) <= EDGES_UP_TO:
             sides = faces(whole, 2, 1)
             self.edges = np.unique(np.sort(straight(sides.reshape(-1, sides.shape[2]), 1)[0], axis=1), axis=0)
 

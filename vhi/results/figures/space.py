@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import product
+from typing import cast
 
 import numpy as np
 from matplotlib.transforms import Bbox
@@ -59,7 +60,7 @@ class Space(Axes3D):
 
 def space(area: Area, place: tuple[int, int, int], window: np.ndarray, view: Sequence[float]) -> Space:
     """Labelled axes at (rows, columns, number from 0). `window` (3, 2) has their ranges."""
-    axes = area.add_subplot(*place[:2], place[2] + 1, axes_class=Space, proj_type="ortho")
+    axes = cast(Space, area.add_subplot(*place[:2], place[2] + 1, axes_class=Space, proj_type="ortho"))
     axes.view_init(*view)
     spans = np.ptp(window, axis=1)
     axes.set_box_aspect(spans)
@@ -67,7 +68,10 @@ def space(area: Area, place: tuple[int, int, int], window: np.ndarray, view: Seq
     for name, limits, length in zip("xyz", window, seen / seen.max(), strict=True):
         axes.set(**{f"{name}label": name, f"{name}lim": limits})
         axes.locator_params(name, nbins=max(2, round(5 * length)), steps=[1, 2, 5, 10])
-        getattr(axes, f"{name}axis").set_pane_color("white", 0)
+        axis = getattr(axes, f"{name}axis")
+        axis.set_pane_color("white", 0)
+        axis.set_rotate_label(False)
+        axis.label.set_rotation(0)
     axes.grid(False)
     axes.ticklabel_format(scilimits=(-3, 4), useMathText=True)
     return axes

@@ -73,6 +73,12 @@ def test_two_bodies_stay_together_and_get_no_obstacle(dim, gap, expected):
     assert not obstacle_lines(axes) and not axes.artists[0].veils
 
 
+def test_the_round_off_of_a_pressure_is_not_drawn_as_friction():
+    shown = dented(n=4)
+    shown.contact["friction_x"] += 1e-15 * shown.contact["pressure"]
+    assert len(shown.plot("contact").axes) == 1
+
+
 def test_a_zoom_holds_the_contact_zone_and_little_else():
     shown = dented(n=100, depth=0.005)  # it touches within 0.1 of x = 1
     body, pressure = (axes for axes in shown.plot("overview", zoom="contact").axes)

@@ -42,6 +42,14 @@ def touching(table: Table) -> np.ndarray:
     return ~np.isin(table["status"], (*CLEAR, "fixed"))
 
 
+def has_friction(table: Table) -> bool:
+    """Whether any node has more of it than the round-off of a pressure."""
+    friction, pressure = (
+        np.abs(np.nan_to_num(part)).max() for part in (vectors(table, "friction_"), table["pressure"])
+    )
+    return bool(friction > 1e-9 * pressure)
+
+
 def nodes_of(table: Table, grid: Grid) -> np.ndarray:
     """The mesh's node for each row. Coordinates are stored to the last digit.
 

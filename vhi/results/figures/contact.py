@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vhi.results.contact_table import parts, vectors
+from vhi.results.contact_table import has_friction, parts, vectors
 from vhi.results.figures.canvas import Area, grid_shape, legend_below
 from vhi.results.figures.contact_lines import draw_column, draw_tractions
 from vhi.results.figures.contact_maps import draw_map
@@ -17,7 +17,7 @@ def _maps(table: Table, look: Look) -> list[str]:
     """What each part shows in 3D."""
     if look.what != "contact":
         return ["pressure" if look.what == "overview" else look.what]
-    return ["pressure", *(["friction"] if vectors(table, "friction_").any() else []), "status"]
+    return ["pressure", *(["friction"] if has_friction(table) else []), "status"]
 
 
 def contact_grid(table: Table, look: Look) -> tuple[int, int]:

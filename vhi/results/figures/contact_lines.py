@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from vhi.results.contact_table import quantities, rows, touching, vectors
+from vhi.results.contact_table import has_friction, quantities, rows, touching, vectors
 from vhi.results.figures.canvas import BLACK, GREEN, PINK, SKY, Keyword, Style, graph
 from vhi.results.figures.marks import Panel, facing_axis, mark_nodes
 from vhi.storage.tables import Table
@@ -113,7 +113,7 @@ def draw_tractions(panel: Panel) -> Axes:
     """The pressure and the friction, with their closed forms if the table has them."""
     path = _Path(panel)
     table = path.table
-    friction = np.abs(np.nan_to_num(vectors(table, "friction_"))).max()
+    friction = np.abs(np.nan_to_num(vectors(table, "friction_"))).max() if has_friction(table) else 0.0
     shared = friction > 0.15 * np.abs(np.nan_to_num(table["pressure"])).max()
     axes = graph(panel.area, panel.place, path.name, "traction" if shared else "contact pressure")
     second = _friction_axes(axes, friction) if friction > 0 and not shared else axes

@@ -9,7 +9,7 @@ from vhi.laws.curves import Curve, Polyline
 from vhi.laws.friction import FrictionResponse, friction_response
 from vhi.laws.normal import NormalResponse, normal_response
 from vhi.problem.problem import Boundary
-from vhi.results.contact_table import parts, rows, vectors
+from vhi.results.contact_table import has_friction, parts, rows, vectors
 from vhi.results.figures.canvas import Area, Style, extent, graph, legend_below
 from vhi.results.figures.marks import mark_nodes, name_part, round_off
 from vhi.results.setting import Setting
@@ -94,7 +94,7 @@ def _draw_friction(
 
 def law_grid(table: Table) -> tuple[int, int]:
     """The rows and columns of the panels of `draw_laws`."""
-    return len(parts(table)), 1 + bool(vectors(table, "friction_").any())
+    return len(parts(table)), 1 + has_friction(table)
 
 
 def draw_laws(area: Area, table: Table, boundaries: Sequence[Boundary], setting: Setting) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from vhi.core.errors import InputError
 from vhi.core.parallel import total
 from vhi.estimators.energy import Energy
+from vhi.estimators.field_residual import FieldResidual
 from vhi.estimators.space import EquationResidual, MechanicalResidual
 from vhi.fem.saved import Saved
 from vhi.physics.discrete_problem import DiscreteProblem
@@ -21,6 +22,10 @@ class Estimator:
         self._energy = energy
         self._mechanical = MechanicalResidual(discrete, energy.stress.ufl, energy.modulus, energy.weight)
         self._equations = [EquationResidual(discrete, equation) for equation in discrete.form.equations]
+        self._fields = [
+            FieldResidual(discrete, equation, energy.fields.norms[name])
+            for name, equation in discrete.form.further.items()
+        ]
         self.latest = np.zeros(discrete.domain.owned_cells)  # the squared indicators of the last step
         self.accumulated = np.zeros_like(self.latest)  # and their integral over time
         self._sums = np.zeros(4)  # integrals of 1, the squared space part, the time part and the squared norm
@@ -30,6 +35,8 @@ class Estimator:
         self.latest = self._mechanical(solution)
         for residual in self._equations:
             self.latest += norm**2 / self._energy.volume * residual()
+        for relative in self._fields:
+            self.latest += norm**2 * relative()
         self.accumulated += k * self.latest
         space = total(self._discrete.comm, self.latest.sum())
         self._sums += k * np.array([1, space, change, norm**2])

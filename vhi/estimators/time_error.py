@@ -40,12 +40,17 @@ class TimeError:
         def distance(at_end: np.ndarray, at_stage: np.ndarray, at_start: np.ndarray) -> np.ndarray:
             return at_end - at_start - reach * (at_stage - at_start)
 
+        def at_nodes(name: str) -> np.ndarray:
+            return distance(new.nodal(name), first.nodal(name), old.solution.nodal(name))
+
         for name, field in self._fields.items():
-            rows(field)[:] = distance(new.nodal(name), first.nodal(name), old.solution.nodal(name))
+            rows(field)[:] = at_nodes(name)
         stress = distance(level.stress, level.stage_stresses[0], old.stress)
         # Without inertia a viscous body has no initial velocity, and so no initial stress to compare with.
         unknown = old.row["step"] == 0 and material.viscosity and not material.density
         self._stress.set(Level(new, {}, 0 * stress if unknown else stress))
         norm = self._energy.norm(level)
         damage = norm**2 / self._energy.volume * self._damage() if self._damage else 0.0
-        return norm, float(np.sqrt(max(self._distance(), 0.0) + damage))
+        further = self._energy.fields
+        fields = norm**2 * further.relative_squared({name: at_nodes(name) for name in further.norms})
+        return norm, float(np.sqrt(max(self._distance(), 0.0) + damage + fields))

@@ -22,7 +22,7 @@ class State:
         variables: every named variable, among them `displacement`, `velocity` and, if there is one, `damage`.
         predicted: what an explicit term reads for the old values.
         reached: the last state that was solved for, if the old one is extrapolated beyond it.
-        step_size: that of the whole step, of which this may be one stage.
+        step_size, stage_share: the size of the whole step, and the share of it that k is.
         horizon: the shortest step and the last time that the run expected at its start.
         mass_factor: what multiplies the density; see physics/inertia.py.
         held_at: pairs (weight, time) if the prescribed displacement is a blend; see `Stage`.
@@ -39,6 +39,7 @@ class State:
         self.predicted = Prediction(variables, discretisation, active=order > 1)
         self.reached: Snapshot | None = None
         self.step_size = 0.0
+        self.stage_share = 1.0
         self.horizon = (1.0, 1.0)
         self.mass_factor: Expr = 1
         self.held_at: list[tuple[float, float]] = []

@@ -1,11 +1,13 @@
 """The memory integral of second order, and that of a fractional kernel."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from math import prod
 
 import numpy as np
 import ufl
+from ufl.algorithms import extract_coefficients
 
 from vhi.core.values import Expr, Formula
 from vhi.fem.arrays import get_cells, set_cells
@@ -17,6 +19,7 @@ from vhi.physics.local_terms import LocalTerm
 from vhi.physics.regions import Regions
 
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # on [0, 1]
+_LEAST_WEIGHT = -0.5  # of the implicit part: at -1 it would cancel the elasticity
 
 
 class _Past(ABC):
@@ -98,34 +101,31 @@ class _EveryLevel(_Past):
 class InterpolatedMemory(LocalTerm):
     """The integral of the kernel against the m that is linear in time between the levels.
 
-    At the new time m is predicted. A fractional kernel gives that value so much weight that the prediction
-    could be unstable, so there the form adds weight (m(new u) - m(predicted u)), if the weight is positive.
+    At the new time m is predicted. Under a strong or singular kernel that alone would be unstable, so the
+    form adds weight (m(new u) - m(predicted u)). The weight is that of a step's last m. It is the same in
+    every stage, and so is the matrix.
     """
 
     def __init__(self, state: State, regions: Regions, source: Expr) -> None:
         super().__init__(state, source.ufl_shape, source)
         self._regions = regions
         self._predicted = state.predicted(source)
+        self._weight = state.discretisation.quadrature_field()
         self._times: list[float] = []
-        fractional = any(isinstance(material.memory, Fractional) for material in regions.materials)
-        self._implicit_weight = state.discretisation.quadrature_field() if fractional else None
+        self._pasts: list[tuple[_Past, np.ndarray | slice]] = []  # each material's, with its points
 
     @cached_property
     def value(self) -> Expr:
-        if self._implicit_weight is None:
-            return self.field
-        state = self._state
+        state, read = self._state, extract_coefficients(self.source)
         new = {state.u_old: state.u_old + state.increment, state.v_old: state.rate(state.increment)}
-        kept = {state.predicted(old): value for old, value in new.items() if _reads(self.source, old)}
-        return self.field + self._implicit_weight * ufl.replace(self._predicted, kept)
+        implicit = {state.predicted(old): value for old, value in new.items() if old in read}
+        return self.field + self._weight * ufl.replace(self._predicted, implicit)
 
     @cached_property
     def _present(self) -> Callable[[], np.ndarray]:
         return self._state.discretisation.quadrature_values(self._predicted)
 
-    @cached_property
-    def _pasts(self) -> list[tuple[_Past, np.ndarray | slice, bool]]:
-        """Each material's, with its points and whether its kernel is fractional."""
+    def _empty_pasts(self) -> list[tuple[_Past, np.ndarray | slice]]:
         pasts, flat = [], self._flat(get_cells(self.field))
         for material, points in self._regions:
             kernel, shape = material.memory, flat[points].shape
@@ -133,38 +133,40 @@ class InterpolatedMemory(LocalTerm):
             if isinstance(kernel, Fractional):
                 past: _Past = _Exponentials(*kernel.exponentials(*self._state.horizon), shape)
             elif isinstance(kernel, Prony):
-                columns = (
-                    np.broadcast_arrays(*map(np.atleast_1d, part)) for part in zip(*kernel.terms, strict=True)
-                )
-                past = _Exponentials(*map(np.array, columns), shape)
+                weights, rates = zip(*kernel.terms, strict=True)
+                past = _Exponentials(_table(weights), _table(rates), shape)
             else:
                 past = _EveryLevel(kernel, shape)
-            pasts.append((past, points, isinstance(kernel, Fractional)))
+            pasts.append((past, points))
         return pasts
 
+    def weigh(self, k: float) -> None:
+        self._pasts = self._pasts or self._empty_pasts()
+        weight = np.zeros_like(get_cells(self._weight))
+        for past, points in self._pasts if k else ():
+            weight[points] = past.newest_weight(k / self._state.stage_share)[:, 0].clip(_LEAST_WEIGHT)
+        set_cells(self._weight, weight)
+
     def prepare(self, k: float) -> None:
-        state, t, m = self._state, float(self._state.t.value), self._flat(self._present())
-        known, implicit = np.zeros_like(m), np.zeros((len(m), 1))
-        for past, points, is_fractional in self._pasts:
-            if is_fractional:  # by the stage's own k, which is the same in every stage, as the matrix must be
-                steps = round(state.step_size / k, 6)
-                implicit[points] = past.newest_weight(k * steps).clip(0)
-            newest = past.newest_weight(t - self._times[-1]) - implicit[points]
-            known[points] = past.integral(self._times, t) + newest * m[points]
+        self.weigh(k)
+        t, m = float(self._state.t.value), self._flat(self._present())
+        known = -get_cells(self._weight)[:, None] * m
+        for past, points in self._pasts:
+            known[points] += (
+                past.integral(self._times, t) + past.newest_weight(t - self._times[-1]) * m[points]
+            )
         set_cells(self.field, known.reshape(len(m), *self.field.ufl_shape))
-        if self._implicit_weight is not None:
-            set_cells(self._implicit_weight, implicit[:, 0])
 
     def advance(self) -> None:
         t, m = self._state.time, self._flat(self._present())
-        for past, points, _ in self._pasts:
+        for past, points in self._pasts:
             past.extend(m[points], t - self._times[-1] if self._times else 0.0)
         self._times.append(t)
 
     def saved(self) -> np.ndarray:
         flat = self._flat(get_cells(self.field))
-        stack = np.zeros((max(len(past.stack) for past, _, _ in self._pasts), *flat.shape))
-        for past, points, _ in self._pasts:
+        stack = np.zeros((max(len(past.stack) for past, _ in self._pasts), *flat.shape))
+        for past, points in self._pasts:
             stack[: len(past.stack), points] = past.stack
         return stack.swapaxes(0, 1).reshape(len(flat), len(stack), *self.field.ufl_shape)
 
@@ -173,14 +175,16 @@ class InterpolatedMemory(LocalTerm):
 
     def restore(self, saved: np.ndarray, times: list[float]) -> None:
         self._times = list(times)
-        stack = saved.reshape(*saved.shape[:2], int(np.prod(self.field.ufl_shape))).swapaxes(0, 1)
-        for past, points, _ in self._pasts:
+        self._pasts = self._empty_pasts()  # the horizon is now that of the stored run
+        stack = saved.reshape(*saved.shape[:2], prod(self.field.ufl_shape)).swapaxes(0, 1)
+        for past, points in self._pasts:
             depth = len(times) if isinstance(past, _EveryLevel) else len(past.stack)
             past.stack = stack[:depth, points].copy()
 
     def _flat(self, values: np.ndarray) -> np.ndarray:
-        return values.reshape(len(values), int(np.prod(self.field.ufl_shape)))
+        return values.reshape(len(values), prod(self.field.ufl_shape))
 
 
-def _reads(formula: Expr, field: Expr) -> bool:
-    return field in ufl.algorithms.extract_coefficients(formula)
+def _table(numbers: Sequence[float]) -> np.ndarray:
+    """(numbers, 1), or (numbers, points) if some vary in space."""
+    return np.array(np.broadcast_arrays(*map(np.atleast_1d, numbers)))

@@ -28,6 +28,9 @@ class LocalTerm:
         """A function that gives the present values of `source`."""
         return self._state.discretisation.quadrature_values(self.source)
 
+    def weigh(self, k: float) -> None:
+        """Set only what the matrix depends on, for a step of this size; 0 stands for t = 0."""
+
     def prepare(self, k: float) -> None:
         """Set the field for a step of this size."""
 

@@ -100,6 +100,9 @@ class Relaxation(LocalTerm):
             parts += [_Part(law, rows, m, B, np.linalg.inv(B))] if len(rows) else []
         return parts
 
+    def weigh(self, k: float) -> None:
+        self.prepare(k)  # a model may start in equilibrium
+
     def prepare(self, k: float) -> None:
         self._old = {name: self._as_rows(variable.old) for name, variable in self._variables.items()}
         self._held_back[:] = False

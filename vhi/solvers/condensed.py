@@ -24,7 +24,7 @@ from vhi.core.errors import NotConverged
 from vhi.core.parallel import collectively, norm, on_root, total
 from vhi.core.timing import phase
 from vhi.fem.rigid import combined, products
-from vhi.solvers.algorithm import Iteration
+from vhi.solvers.algorithm import Iteration, semismooth
 from vhi.solvers.linear.dense import DenseSystem
 from vhi.solvers.linear.floating import Floating
 from vhi.solvers.linear.full_space import FullSystem
@@ -105,6 +105,17 @@ class Condensation:
             last_error = error
         raise NotConverged('the bulk equations do not settle; solver.method = "newton" may do better')
 
+    def sketch(self, contact: Contact, start: Iterate, tolerances: Tolerances) -> Iterate:
+        """The contact nodes of one correction. The interior does not follow them, which spares a solve."""
+        residual = self._system.residual(start.x)
+        return self._corrected(semismooth, contact, start, residual, tolerances, expands=False)
+
+    @property
+    def can_sketch(self) -> bool:
+        """Whether one correction would solve the step."""
+        is_current = self.is_exact and self._system.bulk.version == self._factored_version
+        return is_current and not len(self._system.floating)
+
     def _corrected(
         self,
         iteration: Iteration,
@@ -112,6 +123,7 @@ class Condensation:
         iterate: Iterate,
         residual: np.ndarray,
         tolerances: Tolerances,
+        expands: bool = True,
     ) -> Iterate:
         """The solution of the step if R(x) were residual + K (x - iterate.x), with the factored K."""
         assert self._interior is not None
@@ -124,7 +136,9 @@ class Condensation:
         start = replace(iterate, x=iterate.x[nodes])
         self._condense(residual, solved, start.x)
         found = self._iterate_on_root(iteration, contact, start, tolerances)
-        x = iterate.x - solved + self._interior.extension(found.x - start.x, negligible)
+        x = iterate.x - solved
+        if expands:
+            x += self._interior.extension(found.x - start.x, negligible)
         x[nodes] = found.x
         return replace(found, x=x)
 

@@ -64,6 +64,18 @@ class Method:
             self.residual = system.residual(solution.x)
         return solution
 
+    def sketch(self, contact: Contact, start: Iterate, size: float) -> Iterate:
+        """A start for `solve` that is right at the contact nodes, and may be wrong elsewhere."""
+        condensation = self._condensation
+        if self.name == "condensed" and condensation and not contact.falls:
+            self.system.begin_step()
+            self.prepare(contact, start.x)
+            if condensation.can_sketch:
+                return condensation.sketch(
+                    contact, start, self._tolerances(contact, start, size, self._tolerance)
+                )
+        return self.solve(contact, start, size)
+
     def approach(self, contact: Contact, start: Iterate, size: float, accuracy: float) -> Iterate:
         """One iteration towards `solve`'s answer; or that answer, where one would not help."""
         system = self.system

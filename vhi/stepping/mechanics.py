@@ -64,10 +64,13 @@ class Mechanics:
         require_held(self._method.system.floating, implicit, discrete, self._pieces)
         return implicit
 
-    def solve(self, t: float, k: float, lag: bool = True, again: bool = False) -> Balance:
+    def solve(
+        self, t: float, k: float, lag: bool = True, again: bool = False, sketch: bool = False
+    ) -> Balance:
         """Set the new displacement, velocity and contact variables, or raise NotConverged.
 
-        With `again`, it starts from the last solution, which was that of the same stage.
+        With `again`, it starts from the last solution, which was that of the same stage. A `sketch` is right
+        only at the contact points, and a solve must follow it.
         """
         discrete, method = self._discrete, self._method
         discrete.contact_terms.set_lag(lag)
@@ -78,7 +81,7 @@ class Mechanics:
             if self.flow:
                 self._last = self.flow.solve(laws, start, expected, size)
             else:
-                self._last = method.solve(laws, start, size)
+                self._last = (method.sketch if sketch else method.solve)(laws, start, size)
 
         method.bulk.assign(self._last.x)
         discrete.state.apply_increment()

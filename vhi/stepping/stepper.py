@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from vhi.contact.nodal_laws import Contact
+from vhi.core.parallel import collectively
 from vhi.fem.saved import Saved
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.initial import initial_contact, set_initial_state
@@ -39,6 +40,7 @@ class Stepper:
         self._stage = StageSolver(discrete, self.mechanics)
         self._trend = Trend(discrete)
         self.times = [0.0]  # the accepted time levels
+        self.state.stage_share = self.scheme.stages[0].end
         self.state.horizon = shortest_step(discrete.problem.time), discrete.problem.time.end
         set_initial_state(discrete)
         self.accepted = self.latest = self._level(0, 0.0, 0.0, None)
@@ -46,24 +48,29 @@ class Stepper:
 
     def prepare(self, k: float) -> Contact:
         """Assemble a first step of this size without solving it, and give its laws with nothing lagged."""
-        return self._prepare_stage(self.scheme.stages[0].end * k)
+        return self._prepare_stage(self.state.stage_share * k)
 
     def _prepare_stage(self, k: float) -> Contact:
         t = self.accepted.time + k
         self.state.set_step(t, k)
+        self._weigh(k)
         return self.mechanics.prepare(t, k)
+
+    def _weigh(self, k: float) -> None:
+        with collectively(self.discrete.comm):
+            for term in self.discrete.form.local_terms:
+                term.weigh(k)
 
     def start(self, k: float) -> None:
         """Find the state at t = 0, before a first step of size k."""
         state, contact = self.state, self.discrete.foundation.variables
-        k *= self.scheme.stages[0].end
+        k *= state.stage_share
         at_rest, pressed = initial_contact(self.discrete, k)
         contact.reset(at_rest)
         state.set_step(0.0, k)
+        self._weigh(0.0)
         balance = None
         if self.discrete.problem.model.starts_in_equilibrium:
-            if relaxation := self.discrete.form.terms.relaxation:
-                relaxation.prepare(k)
             balance = self._stage.start(k)
             state.displacement.set_old(state.displacement.new)
             state.velocity.set_new(state.velocity.old)  # no time has passed

@@ -65,6 +65,12 @@ def study(
     shown = not quiet and comm.rank == 0
     if shown:
         print(*(f"level {n}: {run}" for n, run in enumerate(plan.runs, 1)), sep="\n", file=sys.stderr)
+    if shown and plan.is_long:
+        print(
+            f"The last run has about {plan.every_run[-1].mesh.dofs:,.0f} unknowns, and may take long. For"
+            " error bars alone, give --against none and three or four nearer sizes with --h or --cells.",
+            file=sys.stderr,
+        )
     with StopRequests(comm) as requests, removed_if_unused(report.folder), one_blas_thread():
         try:
             measure = _against_finer if plan.reference else _one_by_one

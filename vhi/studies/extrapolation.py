@@ -47,17 +47,18 @@ def find_limit(sizes: np.ndarray, values: np.ndarray, noise: float, fastest: flo
     # The rates of the last three runs, and of the three that end one earlier.
     rate = _rate(sizes[-3:], values[-3:])
     before = _rate(sizes[-4:-1], values[-4:-1]) if len(values) > 3 else rate
+    may_diverge = kind != "pressure" or values[-1] > values[-2]  # a singular peak rises
     if kind == "area" and (len(values) == 3 or rate is None or rate < _SMOOTH_AREA):
-        return _enclosed(sizes, values, noise, None)
+        return _enclosed(sizes, values, noise, None, may_diverge)
     if rate is None or before is None:
-        return _enclosed(sizes, values, noise, rate)
+        return _enclosed(sizes, values, noise, rate, may_diverge)
     # One low rate after a good one may come from a contact's edge that has crossed a node.
     too_slow = rate < _SLOWEST or rate < min(_SLOW, before)
-    if too_slow and before < 1 and (kind != "pressure" or values[-1] > values[-2]):
+    if too_slow and before < 1 and may_diverge:
         return Limit(DIVERGING, finest, rate=rate)
     steady = abs(rate - before) <= _STEADY * rate and (len(values) > 3 or kind != "pressure")
     if too_slow or not steady or rate > (1 + _STEADY) * fastest:
-        return _enclosed(sizes, values, noise, rate)
+        return _enclosed(sizes, values, noise, rate, may_diverge)
 
     value = _richardson(sizes[-2:], values[-2:], rate)
     correction = abs(value - finest)
@@ -94,15 +95,23 @@ def _richardson(sizes: np.ndarray, values: np.ndarray, rate: float) -> float:
     return float(values[1] + (values[1] - values[0]) / ((sizes[0] / sizes[1]) ** rate - 1))
 
 
-def _enclosed(sizes: np.ndarray, values: np.ndarray, noise: float, rate: float | None) -> Limit:
+def _enclosed(
+    sizes: np.ndarray, values: np.ndarray, noise: float, rate: float | None, may_diverge: bool
+) -> Limit:
     """Without a steady rate: the finest value, and the error that first order gives from the two before."""
     finest = float(values[-1])
-    changes = np.abs(np.diff(values) / np.diff(np.log(sizes)))
-    one_way = abs(np.sign(np.diff(values)).sum()) == len(changes)
-    drifts = one_way and changes[-1] > changes[0] * (sizes[-1] / sizes[1]) ** _SLOWEST
-    if len(changes) > 2 and (drifts or changes[-1] >= changes[:-1].max()):
+    if may_diverge and _stalls(sizes, values):
         return Limit(DIVERGING, finest, rate=rate)
     assumed = rate if rate is not None and _SLOWEST <= rate < 1 else 1.0
     errors = np.abs(values[:-1] - finest) / ((sizes[:-1] / sizes[-1]) ** assumed - 1)
     recent = errors[-2:] if errors[-2:].max() > noise else errors
     return Limit(IRREGULAR, finest, finest, float(_UNCONFIRMED * recent.max()) + noise, rate)
+
+
+def _stalls(sizes: np.ndarray, values: np.ndarray) -> bool:
+    """Whether the last of three or more changes is the largest, or all go one way and hardly shrink."""
+    slopes = np.diff(values) / np.diff(np.log(sizes))
+    changes = np.abs(slopes)
+    one_way = (slopes > 0).all() or (slopes < 0).all()
+    drifts = one_way and changes[-1] > changes[0] * (sizes[-1] / sizes[1]) ** _SLOWEST
+    return len(changes) > 2 and bool(drifts or changes[-1] >= changes[:-1].max())

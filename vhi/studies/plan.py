@@ -67,6 +67,7 @@ class Plan:
     runs: list[Run]
     against: str
     reference: Run | None = None  # only against a finer run
+    is_long: bool = False  # whether it will take many minutes
 
     @property
     def every_run(self) -> list[Run]:
@@ -102,7 +103,7 @@ def make_plan(sizes: Sizes, request: Request, comm: MPI.Comm) -> Plan:
         "Give fewer --levels, list coarser meshes with --cells or --h, start from a coarser case with --set",
     )
     sizes.with_steps(finest.steps)
-    return plan
+    return replace(plan, is_long=excess > 3)
 
 
 def _completed(sizes: Sizes, request: Request) -> Request:

@@ -91,7 +91,7 @@ def try_law(law: object, protocol: type) -> None:
     method, argument = ("pressure", "r") if protocol is NormalLaw else ("traction", "speed")
     may_use = (
         f"a law has {method}({argument}), in UFL and of that one scalar, and resolvent(s, step), in NumPy;"
-        " friction that depends on the pressure is the law coulomb"
+        " friction that depends on the pressure is the law coulomb, or a vhi.SurfaceLaw"
     )
     for key in ("limit", "steepest_fall"):
         if not isinstance(getattr(law, key, 0.0), Real | None if key == "limit" else Real):

@@ -83,11 +83,13 @@ def linearised(
     motion: Motion,
     unit_friction: np.ndarray,
     yields: np.ndarray | None,
+    rubs: bool,
     least: tuple[float, float],
 ) -> FrozenLaws:
     """`yields` marks the points whose normal law can take a compliance; None if no law has a gap.
 
-    `least` are a pressure and a speed that are negligible, for the difference quotients at zero.
+    `rubs` tells whether any has a friction factor. `least` are a pressure and a speed that are negligible,
+    for the difference quotients at zero.
     """
     here, p, v = effects(motion), motion.pressure, motion.slip_speed
     compliance = np.zeros(len(p))
@@ -96,7 +98,7 @@ def linearised(
         compliance = yields * (effects(replace(motion, pressure=p + dp)).gap - here.gap).clip(0) / dp
 
     factor, dv = here.friction_factor.clip(0), np.where(v > 1e-200, _PROBE * v, least[1])
-    rise = effects(replace(motion, slip_speed=v + dv)).friction_factor - factor
+    rise = effects(replace(motion, slip_speed=v + dv)).friction_factor - factor if rubs else 0 * v
     steepness = np.where((rise > _ROUNDING * factor) & (unit_friction > 0), rise / dv, 0.0)
     # The line must not pass below zero at rest.
     steepness = np.minimum(steepness, np.divide(factor, v, out=steepness.copy(), where=v > 1e-200))

@@ -132,11 +132,14 @@ class SurfaceLaws:
         found = Effects(np.zeros(size), np.ones(size), np.ones(size), np.zeros((size, 2)))
         with collectively(self._comm):
             for part, at, law in self._each():
-                if law.defines(*MECHANICAL):
-                    c = states[part]
+                c = states[part]
+                if law.defines("gap"):
                     found.gap[at] += law.scalar("gap", c)
+                if law.defines("pressure_factor"):
                     found.pressure_factor[at] *= law.scalar("pressure_factor", c)
+                if law.defines("friction_factor"):
                     found.friction_factor[at] *= law.scalar("friction_factor", c, self._idle(part, c))
+                if law.defines("springs"):
                     found.springs[at] += law.springs(c)
         return found
 

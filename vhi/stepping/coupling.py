@@ -23,6 +23,7 @@ from vhi.laws.surface import Motion
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.stepping.acceleration import Anderson
 from vhi.stepping.field_solver import FieldSolver
+from vhi.stepping.foresight import Foresight
 from vhi.stepping.mechanics import Mechanics
 from vhi.stepping.solution import Balance
 from vhi.stepping.surface_coupling import SurfaceCoupling
@@ -54,6 +55,9 @@ class Coupling:
             for name, equation in discrete.form.further.items()
         }
         self._feeds_back = discrete.form.mechanics_follows
+        self._foresight = Foresight()
+        # A pass that is not the last need only be right at the contact points, if nothing reads the rest.
+        self._may_sketch = not any(equation.follows for equation in discrete.form.further.values())
         self._powers: list[tuple[float, np.ndarray]] = []  # of friction, at the last few times solved for
         self.passes = 0
 
@@ -97,6 +101,7 @@ class Coupling:
         if solvers and (self._feeds_back or surface.acts):
             self._solve_fields(solvers, guess, t, elapsed)
 
+        self._foresight.begin()
         for passes in range(_MOST_PASSES):
             self.passes += 1
             if surface.acts or self._discrete.form.surface_fields:
@@ -105,7 +110,8 @@ class Coupling:
             if damage:
                 damage()
             before = _packed(guess, solvers)
-            balance = self._mechanics.solve(t, k, lag, again=passes > 0)
+            sketch = self._may_sketch and self._foresight.expects_more
+            balance = self._mechanics.solve(t, k, lag, again=passes > 0, sketch=sketch)
 
             contact = surface.solved(t, k, lag)
             reached = surface.motion(
@@ -113,7 +119,10 @@ class Coupling:
             )
             reached = surface.with_power(reached, contact, t) if elapsed else reached
             self._solve_fields(solvers, reached, t, elapsed)
-            if self._holds(solvers, reached, t, elapsed, damage):
+            after = _packed(reached, solvers)
+            of_fields = slice(len(after) - sum(solver.values.size for solver in solvers), None)
+            self._foresight.note_change(largest(self._comm, after[of_fields] - before[of_fields]))
+            if not sketch and self._holds(solvers, reached, t, elapsed, damage):
                 surface.require_signs()
                 self._powers = [*self._earlier_powers(t), (t, reached.friction_power)][-3:] if elapsed else []
                 return balance
@@ -121,7 +130,7 @@ class Coupling:
             if weights is None or total(self._comm, touching.changed):
                 weights = self._weights(reached, solvers, touching, k)
                 anderson.forget()
-            mixed = anderson.next(before, _packed(reached, solvers), weights)
+            mixed = anderson.next(before, after, weights)
             guess = _unpacked(mixed, reached, solvers, touching)
         names = [*(solver.variable.name for solver in solvers), *(["surface laws"] if surface.acts else [])]
         raise NotConverged(
@@ -169,7 +178,9 @@ class Coupling:
             return False
         if damage:
             damage()
-        return not (self._feeds_back or damage) or self._mechanics.imbalance() <= 1
+        imbalance = self._mechanics.imbalance() if self._feeds_back or damage else 0.0
+        self._foresight.note_imbalance(imbalance)
+        return imbalance <= 1
 
     def _weights(
         self, motion: Motion, solvers: list[FieldSolver], touching: Touching, k: float

@@ -92,6 +92,7 @@ class SurfaceCoupling:
                 motion,
                 self.unit_friction(motion, t),
                 self._yields,
+                laws.define("friction_factor"),
                 (least / self._compliance, 1e-3 * least / float(self._discrete.state.k.value)),
             )
             foundation.frozen = replace(frozen, springs=frozen.springs * ~foundation.interfaces.mute)

@@ -8,7 +8,7 @@ import numpy as np
 from vhi.contact.checked_law import CheckedLaw, whereabouts
 from vhi.contact.foundation import Foundation
 from vhi.contact.frozen import Effects
-from vhi.core.parallel import collectively
+from vhi.core.parallel import collectively, largest
 from vhi.fem.state import State
 from vhi.fem.variables import Location, Variable, read_only
 from vhi.laws.surface import MECHANICAL, Motion, SurfaceState
@@ -16,6 +16,8 @@ from vhi.problem.problem import Problem
 from vhi.problem.surface_laws import surface_laws
 
 type States = dict[int, SurfaceState]  # by boundary part
+
+_OVERSHOOT = 0.02  # of a variable's size: a smaller one vanishes as the steps shrink
 
 
 @dataclass(frozen=True)
@@ -102,9 +104,9 @@ class SurfaceLaws:
         with collectively(self._comm):
             for part, at in self._members.items():
                 old = {name: field.old[node[at]] for name, field in self._fields.items()}
-                old |= {
-                    name: self.variables[name].old[at] for law in self._laws[part] for name in law.variables
-                }
+                for law in self._laws[part]:
+                    for name, variable in law.variables.items():  # a second stage's may be out of bounds
+                        old[name] = self.variables[name].old[at].clip(variable.lower, variable.upper)
                 new = {name: field.new[node[at]] for name, field in self._fields.items()}
                 other = {name: values[at] for name, values in opposite.items() if part in interfaces.pairs}
                 own = {name: read_only(values[at]) for name, values in vars(motion).items()}
@@ -125,6 +127,25 @@ class SurfaceLaws:
             for part, c in states.items():
                 values[self._members[part]] = c.values.get(name, 0.0)
             variable.set_new(values)
+
+    def overshoot(self) -> bool:
+        """Whether the second stage, just solved, began beyond where a variable should have ended.
+
+        Its old values are extrapolated from the first stage. After a sudden change they may lie outside the
+        bounds, or past the point where a variable that cannot turn back comes to rest.
+        """
+        found = False
+        for name, variable in self.variables.items():
+            excess = np.zeros(self._size)
+            for _, at, law in self._each():
+                if (declared := law.variables.get(name)) and name != "slip_distance":
+                    old, leap = variable.old[at], np.abs(variable.old[at] - variable.start[at])
+                    rests = bool(declared.only) & (np.abs(variable.new[at] - old) <= 1e-3 * leap)
+                    excess[at] = np.where(rests, leap, np.abs(old - old.clip(declared.lower, declared.upper)))
+            found |= largest(self._comm, excess) > _OVERSHOOT * largest(
+                self._comm, variable.start, variable.new
+            )
+        return found
 
     def effects(self, states: States) -> Effects:
         """On the mechanics. Gaps and springs add up, and factors multiply."""

@@ -11,12 +11,17 @@ from vhi.core.parallel import total
 from vhi.fem.assembled import AssembledForm
 from vhi.solvers.counts import Counts
 from vhi.solvers.linear import matrices
-from vhi.solvers.linear.ksp import LinearSolver
+from vhi.solvers.linear.ksp import LinearSolver, default_options
 
 # Of the diagonal. It keeps the factor regular while a steady field is cut off from all that sets its level.
 _SHIFT = 1e-13
 _SET_UP_COST = 40  # in iterations: what a stale preconditioner may waste before it is rebuilt
 _MOST_ITERATIONS = 300
+_GAMG_OPTIONS = {
+    "pc_gamg_coarse_eq_limit": 500,
+    "mg_coarse_sub_pc_factor_zeropivot": 1e-300,  # the default is an absolute number
+    "mg_coarse_sub_pc_factor_shift_type": "none",
+}
 
 
 class FieldMatrix:
@@ -100,7 +105,9 @@ class FieldMatrix:
         self._solver = solver = LinearSolver(matrix, Counts(), self._prefix)
         if self._multigrid:
             solver.ksp.setType("gmres")
-            solver.multigrid(np.eye(rhs.shape[1])[:, None, :] * ~fixed)
+            solver.ksp.getPC().setType("gamg")
+            with default_options(self._prefix, _GAMG_OPTIONS):
+                solver.set_up()
         else:
             solver.factor("lu", many_solves=True)
         solver.ksp.setTolerances(rtol=accuracy, max_it=_MOST_ITERATIONS)

@@ -9,7 +9,10 @@ import numpy as np
 import pytest
 
 import vhi
+from vhi.core.spread import Spread
+from vhi.mesh import saved
 from vhi.mesh.build import build_domain
+from vhi.mesh.packing import packed
 from vhi.mesh.refine import refined
 from vhi.mesh.selector import Selector
 from vhi.mesh.sources import MeshFile
@@ -84,3 +87,13 @@ def assert_patch_test(mesh, left="left", front="front", bottom="bottom", top="to
     assert result.contact["pressure"] == pytest.approx(10, rel=1e-7)
     assert not result.summary["warnings"]
     return result
+
+
+def mesh_arrays(domain):
+    """As every rank finds them in a checkpoint."""
+    arrays = packed(domain).items()
+    return {name: domain.comm.bcast(a.gathered()) if isinstance(a, Spread) else a for name, a in arrays}
+
+
+def restore_domain(arrays, source, comm, first=None):
+    return saved.restore_domain(arrays, source, first or build_domain(source, comm))

@@ -7,13 +7,12 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 import pytest
-from mesh_checks import MESHES, area, build, on, volume
+from mesh_checks import MESHES, area, build, mesh_arrays, on, restore_domain, volume
 
 from vhi.core.errors import InputError
 from vhi.mesh.connected import piece_numbers
 from vhi.mesh.overlap import overlapping_pieces
 from vhi.mesh.refine import refined
-from vhi.mesh.saved import mesh_arrays, restore_domain
 from vhi.mesh.sources import Bodies, Body, Box, MeshFile, UserMesh
 
 comm = MPI.COMM_WORLD

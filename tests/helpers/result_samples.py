@@ -9,7 +9,7 @@ import numpy as np
 from vhi.results.result import Result
 from vhi.storage.checkpoint import Checkpoint
 from vhi.storage.fields import Frame
-from vhi.storage.folder import ResultFolder
+from vhi.storage.folder import CHECKPOINT, ResultFolder
 
 TITLE = r"<b>$\oops$ & co"
 
@@ -77,9 +77,12 @@ def add_steps(folder, steps, dim=2):
     for step in steps:
         now = frame(step, dim)
         folder.add_row(row(step))
-        folder.add_frame(step, now.time, lambda: box(dim, 4), now.nodal, now.cellwise)
+        folder.fields.add(
+            step, now.time, box(dim, 4) if folder.fields.prepare() else None, now.nodal, now.cellwise
+        )
         if step % 2 == 0:
-            folder.write_checkpoint(Checkpoint(step, {}, now.nodal))
+            folder.secure()
+            Checkpoint(step, {}, now.nodal).write(folder.path / CHECKPOINT)
 
 
 def write_run(path, steps, dim=2, finish=True, case="", overwrite=False):

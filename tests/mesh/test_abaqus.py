@@ -4,10 +4,19 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from mesh_checks import MESHES, area, assert_patch_test, build, on, volume, written
+from mesh_checks import (
+    MESHES,
+    area,
+    assert_patch_test,
+    build,
+    mesh_arrays,
+    on,
+    restore_domain,
+    volume,
+    written,
+)
 
 from vhi.core.errors import InputError
-from vhi.mesh.saved import mesh_arrays, restore_domain
 from vhi.mesh.sources import MeshFile
 
 BLOCKS = (MESHES / "blocks.inp").read_text()

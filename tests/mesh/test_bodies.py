@@ -4,13 +4,22 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from mesh_checks import MESHES, area, build, on, refined_everywhere, volume, written
+from mesh_checks import (
+    MESHES,
+    area,
+    build,
+    mesh_arrays,
+    on,
+    refined_everywhere,
+    restore_domain,
+    volume,
+    written,
+)
 
 from vhi.core.errors import InputError, OutputError
 from vhi.mesh.connected import describe_piece, piece_numbers
 from vhi.mesh.normals import vertex_normals
 from vhi.mesh.overlap import overlapping_pieces
-from vhi.mesh.saved import mesh_arrays, restore_domain
 from vhi.mesh.seams import mesh_warnings
 from vhi.mesh.sources import Bodies, Body, Box, MeshFile
 from vhi.mesh.tables import HELD_BACK

@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 from curved_shapes import OCC, OTHERS, RING, ROUND, SHAPES, written
-from mesh_checks import refined_everywhere
+from mesh_checks import mesh_arrays, refined_everywhere, restore_domain
 
 from vhi.contact.surface import Surface
 from vhi.fem.discretisation import Discretisation
@@ -17,7 +17,6 @@ from vhi.mesh.build import build_domain
 from vhi.mesh.distribute import distribute
 from vhi.mesh.domain import Domain
 from vhi.mesh.refine import refined
-from vhi.mesh.saved import mesh_arrays, restore_domain
 from vhi.mesh.selector import Selector
 from vhi.mesh.skin import facet_normals, unit
 from vhi.mesh.sources import Box, MeshFile
@@ -79,7 +78,7 @@ def test_a_mesh_alone_gives_those_of_lines_circles_cylinders_and_spheres(meshed,
 def test_refining_a_mesh_alone_keeps_a_circles_normals_through_a_restart(meshed):
     domain = refined_everywhere(without_geometry(meshed(RING)))
     domain = refined(domain, np.arange(0, domain.owned_cells, 3))
-    domain = restore_domain(mesh_arrays(domain), MeshFile("ring.msh"), MPI.COMM_WORLD)
+    domain = restore_domain(mesh_arrays(domain), MeshFile("ring.msh"), MPI.COMM_WORLD, domain)
     assert misses(domain, ROUND["ring"])[0].max() < 1e-12
 
 

@@ -4,11 +4,10 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from mesh_checks import MESHES, area, build, on, volume
+from mesh_checks import MESHES, area, build, mesh_arrays, on, restore_domain, volume
 
 from vhi.core.errors import OutputError
 from vhi.mesh.refine import refined
-from vhi.mesh.saved import mesh_arrays, restore_domain
 from vhi.mesh.sources import Box, MeshFile
 from vhi.mesh.tables import faces, set_numbers, signed_sizes
 

@@ -7,14 +7,24 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 import pytest
-from mesh_checks import MESHES, area, build, measure, on, refined_everywhere, volume, written
+from mesh_checks import (
+    MESHES,
+    area,
+    build,
+    measure,
+    mesh_arrays,
+    on,
+    refined_everywhere,
+    restore_domain,
+    volume,
+    written,
+)
 
 from vhi.core.errors import InputError
 from vhi.mesh.connected import piece_numbers
 from vhi.mesh.distribute import distribute, whole_mesh
 from vhi.mesh.normals import vertex_normals
 from vhi.mesh.refine import refined
-from vhi.mesh.saved import mesh_arrays, restore_domain
 from vhi.mesh.seams import mesh_warnings
 from vhi.mesh.sheets import on_side_normals
 from vhi.mesh.skin import facet_normals, unit

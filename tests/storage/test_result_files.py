@@ -96,8 +96,10 @@ def test_a_step_written_twice_is_stored_once(tmp_path):
     folder = ResultFolder(tmp_path, "run")
     folder.start("", None)
     first, second = frame(0), frame(1)
-    folder.add_frame(0, 0.0, lambda: (first.points, first.cells), first.nodal, first.cellwise)
-    folder.add_frame(0, 0.0, pytest.fail, second.nodal, {})
+    assert folder.fields.prepare()
+    folder.fields.add(0, 0.0, (first.points, first.cells), first.nodal, first.cellwise)
+    assert not folder.fields.prepare()
+    folder.fields.add(0, 0.0, None, second.nodal, {})
     folder.close()
     result = Result.load(tmp_path)
     assert len(result.times) == 1

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from typing import Any, NoReturn
 
-from vhi.cli import check, examples, fit, plot, run, scale, study, sweep, version
+from vhi.cli import check, examples, fit, mesh, plot, run, scale, study, sweep, version
 from vhi.cli.common import rank, world
 from vhi.cli.pipe import outlast_the_reader
 from vhi.core.errors import InputError, VhiError, VhiWarning
@@ -19,6 +19,7 @@ from vhi.core.startup import start_mpi
 COMMANDS = {
     "run": run,
     "check": check,
+    "mesh": mesh,
     "examples": examples,
     "plot": plot,
     "study": study,

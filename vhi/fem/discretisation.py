@@ -8,6 +8,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
+from vhi.core.spread import Spread, read_rows
 from vhi.core.tensors import axisymmetric_divergence, axisymmetric_gradient
 from vhi.core.values import Expr
 from vhi.fem.axis import nodes_on_axis
@@ -25,7 +26,7 @@ from vhi.fem.nodes import (
     node_positions,
 )
 from vhi.mesh.connected import piece_numbers
-from vhi.mesh.domain import Domain, gather_rows, scatter_rows
+from vhi.mesh.domain import Domain, gather_rows
 from vhi.mesh.skin import facet_normals
 
 
@@ -208,9 +209,13 @@ class Discretisation:
         """A nodal array on rank 0, in an order that does not depend on the ranks; None elsewhere."""
         return gather_rows(self.comm, self.node_ids[: self.owned_nodes], local)
 
-    def scatter_nodal(self, whole: np.ndarray | None) -> np.ndarray:
-        """The reverse of `gather_nodal`."""
-        return scatter_rows(self.comm, self.node_ids, whole)
+    def spread_nodal(self, local: np.ndarray) -> Spread:
+        """A nodal array of all the ranks, in that order."""
+        return Spread(self.comm, self.num_nodes, self.node_ids[: self.owned_nodes], local[: self.owned_nodes])
+
+    def read_nodal(self, stored: np.ndarray) -> np.ndarray:
+        """The reverse of `spread_nodal`, from an array of which each rank reads a block. It is collective."""
+        return read_rows(self.comm, stored, self.node_ids)
 
     # Cells and quadrature points
 
@@ -274,32 +279,29 @@ class Discretisation:
         """A row for each cell, from a quadrature array. On a straight one, the value at the centroid."""
         return values if self.degree == 1 else self._by_cell(values).mean(axis=1)
 
-    def gather_quadrature(self, local: np.ndarray) -> np.ndarray | None:
-        """A quadrature array on rank 0, in an order that does not depend on the ranks; None elsewhere."""
-        if self.degree == 1:
-            return self.domain.gather_cellwise(local)
-        by_cell = self._by_cell(local)
-        whole = self.domain.gather_cellwise(by_cell[self._canonical_points(len(by_cell))])
-        return None if whole is None else whole.reshape(len(whole) * whole.shape[1], *local.shape[1:])
+    def spread_quadrature(self, local: np.ndarray) -> Spread:
+        """A quadrature array of all the ranks, in an order that does not depend on them."""
+        rows = self._canonical_rows[: self.domain.owned_cells * len(self.reference_points)]
+        return Spread(self.comm, self.domain.num_cells * len(self.reference_points), rows, local[: len(rows)])
 
-    def scatter_quadrature(self, whole: np.ndarray | None) -> np.ndarray:
-        """The reverse of `gather_quadrature`."""
-        if self.degree == 1:
-            return self.domain.scatter_cellwise(whole)
-        ordered = self.domain.scatter_cellwise(None if whole is None else self._by_cell(whole))
-        by_cell = np.empty_like(ordered)
-        by_cell[self._canonical_points(len(ordered))] = ordered
-        return by_cell.reshape(len(ordered) * ordered.shape[1], *ordered.shape[2:])
+    def read_quadrature(self, stored: np.ndarray) -> np.ndarray:
+        """The reverse of `spread_quadrature`, as `read_nodal` is."""
+        return read_rows(self.comm, stored, self._canonical_rows)
 
     def _by_cell(self, values: np.ndarray) -> np.ndarray:
         count = len(self.reference_points)
         return values.reshape(len(values) // count, count, *values.shape[1:])
 
-    def _canonical_points(self, cells: int) -> tuple[np.ndarray, np.ndarray]:
-        """An index that puts each cell's quadrature points in the order of the vertices nearest to them."""
+    @cached_property
+    def _canonical_rows(self) -> np.ndarray:
+        """For each local quadrature point. A cell's go in the order of the vertices nearest to them."""
+        if self.degree == 1:
+            return self.domain.cell_ids
         nearest = self._basis[0, :, : self.dim + 1].argmax(axis=1)
-        vertices = self.domain.node_ids[self.domain.cell_nodes[:cells, nearest]]
-        return np.arange(cells)[:, None], np.argsort(vertices, axis=1)
+        places = np.argsort(
+            np.argsort(self.domain.node_ids[self.domain.cell_nodes[:, nearest]], axis=1), axis=1
+        )
+        return (len(nearest) * self.domain.cell_ids[:, None] + places).ravel()
 
     @cached_property
     def _basis(self) -> np.ndarray:

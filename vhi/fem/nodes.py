@@ -13,6 +13,7 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
+from vhi.core.spread import ranks_among_distinct
 from vhi.mesh.bulges import local_edges, simplex
 from vhi.mesh.domain import Domain
 
@@ -97,12 +98,9 @@ def canonical_numbers(domain: Domain, parents: np.ndarray) -> np.ndarray:
     """For each local node. The vertices keep theirs, and the edges follow by their ends. Collective."""
     low, high = np.sort(domain.node_ids[parents], axis=1).T
     on_edge = low != high
-    by_rank = domain.comm.gather(low[on_edge] * domain.num_nodes + high[on_edge])
-    if by_rank is not None:
-        every = np.unique(np.concatenate(by_rank))
-        by_rank = [np.searchsorted(every, keys) for keys in by_rank]
     numbers = low.copy()
-    numbers[on_edge] = domain.num_nodes + domain.comm.scatter(by_rank)
+    places, _ = ranks_among_distinct(domain.comm, domain.num_nodes, np.c_[low, high][on_edge])
+    numbers[on_edge] = domain.num_nodes + places
     return numbers
 
 

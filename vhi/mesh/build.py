@@ -1,7 +1,9 @@
 """From a mesh source to a domain."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from math import factorial, prod
+from typing import cast
 
 from mpi4py import MPI
 
@@ -10,12 +12,17 @@ import numpy as np
 
 from vhi.core.errors import Fault, InputError
 from vhi.core.memory import available_memory, require_room
+from vhi.core.parallel import collectively, on_root, shared
 from vhi.mesh.bodies import check_names, join_bodies
-from vhi.mesh.bulges import at_order
+from vhi.mesh.bulges import at_order, at_order_of
 from vhi.mesh.distribute import distribute, partitioner, whole_mesh
 from vhi.mesh.domain import Domain
 from vhi.mesh.groups import box_sides
+from vhi.mesh.packing import unpacked_domain
 from vhi.mesh.readers.files import read_file
+from vhi.mesh.readers.own_xdmf import data_file, opened
+from vhi.mesh.readers.xdmf_blocks import read_in_blocks
+from vhi.mesh.refine import refined, refines_together
 from vhi.mesh.sources import Bodies, Box, MeshFile, MeshSource, UserMesh
 from vhi.mesh.split import cut_open
 from vhi.mesh.subdivide import subdivide
@@ -32,26 +39,57 @@ def dimension(source: MeshSource) -> int | None:
     return source.mesh.topology.dim if isinstance(source, UserMesh) else None
 
 
-def build_domain(source: MeshSource, comm: MPI.Comm) -> Domain:
-    """The mesh that `source` describes, refined and cut open as it asks."""
+def build_domain(source: MeshSource, comm: MPI.Comm, together: bool = True) -> Domain:
+    """The mesh that `source` describes, refined and cut open as it asks.
+
+    Rank 0 joins bodies and makes cuts. It also refines a small mesh, and every mesh unless `together`.
+    """
     memory = available_memory(comm) * comm.size
     if isinstance(source, Bodies):
         return distribute(comm, lambda: cut_open(_all_bodies(source, memory), source.split))
+    together = together and not source.split
     if isinstance(source, MeshFile):
-        return distribute(comm, lambda: _finished(_read(source, memory), source, memory))
-    domain = _box_domain(source, comm, memory) if isinstance(source, Box) else user_domain(source, comm)
-    if not source.refine and not source.split:
-        return domain
-    whole = whole_mesh(domain)
-    return distribute(comm, lambda: _finished(whole(), source, memory))
+        domain = _read_together(source, comm) if together else None
+    else:
+        domain = _box_domain(source, comm, memory) if isinstance(source, Box) else user_domain(source, comm)
+
+    if (
+        domain is not None
+        and together
+        and (not source.refine or refines_together(domain.num_cells, domain.labels))
+    ):
+        _require_room(domain.num_nodes, domain.num_cells, domain.dim, source.order, source.refine, memory)
+        left = source.refine
+    else:
+        whole = whole_mesh(domain) if domain is not None else lambda: _read(cast(MeshFile, source), memory)
+        left = 0
+
+        def on_one_rank() -> Tables:
+            nonlocal left
+            tables, left = _refined_alone(whole(), source.refine, memory, together)
+            return cut_open(tables, source.split)
+
+        domain = distribute(comm, on_one_rank)
+    for _ in range(shared(comm, left)):
+        domain = refined(domain)
+    return domain
+
+
+def _read_together(source: MeshFile, comm: MPI.Comm) -> Domain | None:
+    """An XDMF file, if each rank can read its own block of it."""
+    path = source.path
+    if path.suffix.lower() not in (".xdmf", ".xmf") or source.h is not None:
+        return None
+    if data := on_root(comm, lambda: data_file(path)):
+        with ExitStack() as file:
+            with collectively(comm):
+                arrays, labels = file.enter_context(opened(data))
+            return unpacked_domain(comm, arrays, at_order_of(labels, source.order))
+    return read_in_blocks(comm, path, source.order) if comm.size > 1 else None
 
 
 def _read(source: MeshFile, memory: int) -> Tables:
     return at_order(read_file(source, memory), source.order)
-
-
-def _finished(tables: Tables, source: Box | MeshFile | UserMesh, memory: int) -> Tables:
-    return cut_open(_refined(tables, source.refine, memory), source.split)
 
 
 def _all_bodies(source: Bodies, memory: int) -> Tables:
@@ -76,7 +114,9 @@ def _one_body(source: Box | MeshFile, key: str, memory: int) -> Tables:
     try:
         if isinstance(source, Box):
             return _refined(whole_mesh(_box_domain(source, MPI.COMM_SELF, memory))(), source.refine, memory)
-        return _refined(_read(source, memory), source.refine, memory)
+        if (tables := _read(source, memory)).labels.bodies:
+            raise InputError(Fault("mesh.file", "holds several named bodies. Give it as mesh.file instead."))
+        return _refined(tables, source.refine, memory)
     except InputError as error:
         faults = [
             Fault(key + fault.key.removeprefix("mesh"), fault.problem) if isinstance(fault, Fault) else fault
@@ -86,16 +126,25 @@ def _one_body(source: Box | MeshFile, key: str, memory: int) -> Tables:
 
 
 def _refined(tables: Tables, times: int, memory: int) -> Tables:
+    return _refined_alone(tables, times, memory, together=False)[0]
+
+
+def _refined_alone(tables: Tables, times: int, memory: int, together: bool) -> tuple[Tables, int]:
+    """The mesh, and how many of the refinements are left for the ranks to make `together`."""
     nodes, dim = tables.points.shape
-    per_vertex = tables.labels.order**dim  # order 2 has the nodes of a mesh that is twice as fine
-    if times:
+    _require_room(nodes, len(tables.cells), dim, tables.labels.order, times, memory)
+    while times and not (together and refines_together(len(tables.cells), tables.labels)):
+        tables, times = subdivide(tables), times - 1
+    return tables, times
+
+
+def _require_room(nodes: int, cells: int, dim: int, order: int, refinements: int, memory: int) -> None:
+    per_vertex = order**dim  # order 2 has the nodes of a mesh that is twice as fine
+    if refinements:
         # A large mesh has about 2 triangles or 6 tetrahedra to a node.
-        finest = len(tables.cells) * 2.0 ** (dim * min(times, 100)) / factorial(dim)
+        finest = cells * 2.0 ** (dim * min(refinements, 100)) / factorial(dim)
         require_room(finest * per_vertex, dim, memory, "mesh.refine", "Refine fewer times")
     require_room(nodes * per_vertex, dim, memory, "mesh.file", "Use a coarser mesh")
-    for _ in range(times):
-        tables = subdivide(tables)
-    return tables
 
 
 def _box_domain(box: Box, comm: MPI.Comm, memory: int) -> Domain:

@@ -5,8 +5,18 @@ from dataclasses import replace
 import basix
 import numpy as np
 
-from vhi.mesh.curved import STRAIGHT, shifts_onto
-from vhi.mesh.tables import REDUCED, Bulges, Tables, edge_lengths, faces, find_rows, set_numbers
+from vhi.mesh.curved import shifts_onto
+from vhi.mesh.tables import (
+    REDUCED,
+    STRAIGHT,
+    Bulges,
+    Labels,
+    Tables,
+    edge_lengths,
+    faces,
+    find_rows,
+    set_numbers,
+)
 
 # The share of its straight size that a curved cell keeps, at every point that is tried.
 LEAST_SIZE_KEPT = 0.05
@@ -24,12 +34,15 @@ def local_edges(dim: int) -> np.ndarray:
 
 def at_order(tables: Tables, order: int) -> Tables:
     """The mesh for elements of this order. Only those of order 2 keep the curved edges of a file."""
-    labels = replace(tables.labels, order=order)
+    return replace(tables, labels=at_order_of(tables.labels, order))
+
+
+def at_order_of(labels: Labels, order: int) -> Labels:
+    """The labels of that mesh."""
     if order == 1:
-        labels = replace(labels, bulges=None)
-    elif labels.bulges is not None:
-        labels = replace(labels, notes=tuple(note for note in labels.notes if note != REDUCED))
-    return replace(tables, labels=labels)
+        return replace(labels, order=order, bulges=None)
+    notes = tuple(note for note in labels.notes if note != REDUCED or labels.bulges is None)
+    return replace(labels, order=order, notes=notes)
 
 
 def of_finer_mesh(bulges: Bulges, cells: np.ndarray, ends: np.ndarray) -> Bulges:

@@ -6,9 +6,8 @@ import numpy as np
 
 from vhi.mesh.groups import Group
 from vhi.mesh.readers.gmsh_files import nearest_points
-from vhi.mesh.tables import Labels, Tables, signed_sizes
+from vhi.mesh.tables import STRAIGHT, Labels, Tables, signed_sizes
 
-STRAIGHT = ("Point", "Line", "Plane", "Discrete")
 LEAST_SIZE_KEPT = 0.2  # the share of its size that a cell keeps when its nodes move
 PUSHES = 60
 
@@ -19,20 +18,25 @@ def onto_geometry(tables: Tables, first_new: int) -> Tables:
     labels = tables.labels
     if labels.held_back:  # finer cells may have room for the nodes that stopped short
         first_new = 0
-    free = np.ones(len(points), bool)
-    moved = {}  # the nodes to project onto each curved patch
-    for patch in sorted(labels.patches, key=lambda patch: patch.dim):
-        nodes = np.unique(patch.members)
-        new = nodes[free[nodes] & (nodes >= first_new)]
-        free[nodes] = False
-        if len(new) and not patch.name.startswith(STRAIGHT):
-            moved[patch] = new
-    if not moved:
+    if not (moved := new_nodes_by_patch(labels, first_new)):
         return tables
-
+    free = np.ones(len(points), bool)
+    for patch in labels.patches:
+        free[patch.members] = False
     shifts = shifts_onto(labels, points, moved)
     held_back = not _make_room(points, tables.cells, shifts, free)
     return Tables(points + shifts, tables.cells, replace(labels, held_back=held_back))
+
+
+def new_nodes_by_patch(labels: Labels, first_new: int) -> dict[Group, np.ndarray]:
+    """The nodes to project onto each curved patch."""
+    moved, taken = {}, np.empty(0, np.int64)
+    for patch in sorted(labels.patches, key=lambda patch: patch.dim):
+        new = np.setdiff1d(patch.members[patch.members >= first_new], taken)
+        taken = np.r_[taken, new]
+        if len(new) and not patch.name.startswith(STRAIGHT):
+            moved[patch] = new
+    return moved
 
 
 def shifts_onto(labels: Labels, points: np.ndarray, moved: dict[Group, np.ndarray]) -> np.ndarray:

@@ -1,7 +1,8 @@
-"""Handing a mesh that rank 0 holds to DOLFINx."""
+"""Handing a mesh to DOLFINx: one that rank 0 holds, or one that the ranks hold in blocks."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 from mpi4py import MPI
 
@@ -11,9 +12,11 @@ import numpy as np
 import ufl
 
 from vhi.core.parallel import collectively
+from vhi.core.spread import Spread, fetch
 from vhi.mesh.bulges import curved_cells
+from vhi.mesh.cell_groups import membership, with_members
 from vhi.mesh.domain import Domain
-from vhi.mesh.tables import Labels, Tables, edge_lengths, faces
+from vhi.mesh.tables import Labels, Tables, edge_lengths
 
 # The graph partitioners can abort or hang when they have next to nothing to divide.
 FEWEST_CELLS_PER_RANK = 8
@@ -49,33 +52,62 @@ def simplex_mesh(comm: MPI.Comm, points: np.ndarray, cells: np.ndarray) -> dolfi
     return dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, divide)
 
 
+def shortest_edge(points: np.ndarray, cells: np.ndarray) -> float:
+    """Infinite if there are no cells."""
+    corners = combinations(range(cells.shape[1]), 2)
+    return min(float(edge_lengths(points, cells[:, edge]).min(initial=np.inf)) for edge in corners)
+
+
 def measured_labels(tables: Tables) -> Labels:
     """The labels of a mesh, with its shortest edge."""
-    return replace(tables.labels, spacing=float(edge_lengths(tables.points, faces(tables.cells, 1)).min()))
+    return replace(tables.labels, spacing=shortest_edge(tables.points, tables.cells))
 
 
 def whole_mesh(domain: Domain) -> Callable[[], Tables]:
     """Gather a mesh, and return the function by which rank 0 gets it."""
-    gathered = domain.gather_mesh()
+    points, cells, bits = (array.gathered() for array in domain.spread_mesh())
 
     def on_first_rank() -> Tables:
-        assert gathered is not None
-        return Tables(*gathered, domain.labels)
+        assert points is not None and cells is not None and bits is not None
+        return Tables(points, cells, with_members(domain.labels, domain.dim, np.arange(len(cells)), bits))
 
     return on_first_rank
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """This rank's next stretch of a mesh's points, and of its cells, in canonical order."""
+
+    points: np.ndarray
+    cells: np.ndarray
+    membership: np.ndarray  # of each cell in the groups, as cell_groups.py has it
+
+
+def from_blocks(comm: MPI.Comm, blocks: Blocks, labels: Labels) -> Domain:
+    """The domain. The groups of cells in `labels` need not list their members."""
+    dim, counts = blocks.points.shape[1], comm.allgather(len(blocks.cells))
+    mesh = simplex_mesh(comm, blocks.points, blocks.cells)
+    given = sum(counts[: comm.rank]) + np.arange(len(blocks.cells))
+    bits = Spread(comm, sum(counts), given, blocks.membership).block()
+    cell_ids = np.asarray(mesh.topology.original_cell_index, np.int64)
+    labels = with_members(labels, dim, cell_ids, fetch(comm, sum(counts), bits, cell_ids))
+    spacing = shortest_edge(mesh.geometry.x[:, :dim], mesh.geometry.dofmaps[0][:, : dim + 1])
+    return Domain(mesh, replace(labels, spacing=comm.allreduce(spacing, MPI.MIN)))
 
 
 def distribute(comm: MPI.Comm, make: Callable[[], Tables]) -> Domain:
     """Make a mesh on rank 0 and spread it evenly over the ranks."""
     with collectively(comm):
-        whole = _as_elements(make()) if comm.rank == 0 else None
-    dim, width, labels = comm.bcast(whole and (whole[0].shape[1], whole[1].shape[1], whole[2]))
-    points, cells, _ = whole or (np.empty((0, dim)), np.empty((0, width), np.int64), labels)
-    return Domain(simplex_mesh(comm, points, cells), labels)
+        shares = _shares(make(), comm.size) if comm.rank == 0 else None
+    return from_blocks(comm, *(comm.scatter(shares) if comm.size > 1 or shares is None else shares[0]))
 
 
-def _as_elements(tables: Tables) -> tuple[np.ndarray, np.ndarray, Labels]:
-    """The points, the cells and the labels. At order 2, the cells are curved if any side is."""
+def _shares(tables: Tables, ranks: int) -> list[tuple[Blocks, Labels]]:
+    """For each rank. At order 2, the cells are curved if any side is."""
     curved = curved_cells(tables) if tables.labels.order == 2 else None
     points, cells, flattened = curved or (tables.points, np.sort(tables.cells, axis=1), 0)
-    return points, cells, replace(measured_labels(tables), flattened=flattened)
+    dim, cell_ids = points.shape[1], np.arange(len(cells))
+    bits = membership(tables.labels, dim, cell_ids)
+    labels = replace(with_members(tables.labels, dim, cell_ids[:0], bits[:0]), flattened=flattened)
+    parts = zip(*(np.array_split(array, ranks) for array in (points, cells, bits)), strict=True)
+    return [(Blocks(*part), labels) for part in parts]

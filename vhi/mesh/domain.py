@@ -9,6 +9,8 @@ import numpy as np
 
 from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import collectively, total
+from vhi.core.spread import Spread
+from vhi.mesh.cell_groups import localised, membership
 from vhi.mesh.groups import Group, find_groups
 from vhi.mesh.selector import Selector
 from vhi.mesh.tables import Labels, faces, find_rows
@@ -28,7 +30,6 @@ class Domain:
         self, mesh: dolfinx.mesh.Mesh, labels: Labels, numbering: tuple[np.ndarray, np.ndarray] | None = None
     ) -> None:
         self.mesh = mesh
-        self.labels = labels
         self.notes = labels.all_notes()
         self.is_box = labels.is_box
         self.comm: MPI.Comm = mesh.comm
@@ -59,11 +60,17 @@ class Domain:
         )
         self.node_ids: np.ndarray = np.asarray(point_ids, np.int64)[point_of_node]
         self.cell_ids: np.ndarray = np.array(cell_ids, np.int64)
+        self.labels = localised(labels, self.comm, self.dim, self.cell_ids, self.owned_cells)
 
         corners = np.array([self.points.max(0, initial=-np.inf), -self.points.min(0, initial=np.inf)])
         self.comm.Allreduce(MPI.IN_PLACE, corners, op=MPI.MAX)
         self.diameter = float(np.linalg.norm(corners.sum(axis=0)))
         self.tolerance = min(max(1e-8 * self.diameter, labels.rounding), 0.01 * labels.spacing)
+
+    def relabel(self, labels: Labels) -> None:
+        """Take these labels, which are the present ones with more findings."""
+        self.labels = labels
+        self.notes = labels.all_notes()
 
     def facets(self, part: Selector) -> np.ndarray:
         """The owned exterior facets of a part, sorted. Every vertex must pass `where`."""
@@ -185,6 +192,19 @@ class Domain:
         cells = self.gather_cellwise(np.sort(self.node_ids[self.cell_nodes], axis=1))
         return None if points is None or cells is None else (points, cells)
 
+    def spread_cellwise(self, local: np.ndarray) -> Spread:
+        """Rows per local cell, as one array in canonical order."""
+        return Spread(self.comm, self.num_cells, self.cell_ids[: self.owned_cells], local[: self.owned_cells])
+
+    def spread_mesh(self) -> tuple[Spread, Spread, Spread]:
+        """The points, the cells with their nodes ascending, and each cell's `membership` of the groups."""
+        owned = slice(self.owned_nodes)
+        return (
+            Spread(self.comm, self.num_nodes, self.node_ids[owned], self.points[owned, : self.dim]),
+            self.spread_cellwise(np.sort(self.node_ids[self.cell_nodes], axis=1)),
+            self.spread_cellwise(membership(self.labels, self.dim, self.cell_ids)),
+        )
+
     @cached_property
     def _exterior(self) -> tuple[np.ndarray, np.ndarray]:
         self.mesh.topology.create_connectivity(self.dim - 1, self.dim)
@@ -195,7 +215,7 @@ class Domain:
         key = part.on_key
         groups = [group for name in part.on for group in find_groups(self.labels.groups, name, dim, key)]
         for group in groups:
-            if not group.plane and not len(group.members):
+            if group.is_empty:
                 raise InputError(
                     f"{key}: the group {group} has no elements on the body. In Gmsh, embed it (Point In "
                     "Surface), and do not use Mesh.SaveAll with MSH 2, which drops the groups."

@@ -26,6 +26,13 @@ class Group:
     plane: tuple[int, float] | None = None
     whereabouts: str = ""  # how to recognise a part of a CAD file, whose number its user never chose
     body: str = ""  # the body that it belongs to, where there are several. Its name then starts with that
+    # On a distributed mesh a group of cells lists this rank's alone. Here are the count and checksum of all.
+    whole: tuple[int, int] | None = None
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has no members on any rank."""
+        return not self.plane and not (self.whole[0] if self.whole else len(self.members))
 
     @property
     def by_number(self) -> str | None:
@@ -116,7 +123,10 @@ def whereabouts(groups: Sequence[Group]) -> list[str]:
 def _differ(groups: Sequence[Group]) -> bool:
     """Whether these are neither parts of one name nor names of one part."""
     one_name = len({group.name or group.dim for group in groups}) <= 1
-    return not one_name and not all(np.array_equal(group.members, groups[0].members) for group in groups)
+    return not one_name and not all(
+        group.whole == groups[0].whole and (group.whole or np.array_equal(group.members, groups[0].members))
+        for group in groups
+    )
 
 
 def folded(name: str) -> str:

@@ -21,7 +21,7 @@ KEY = "mesh.split"
 
 def cut_open(tables: Tables, names: Sequence[str | int]) -> Tables:
     """The mesh cut open along these groups. Nodes keep their numbers, and their copies follow."""
-    if not names:
+    if not (names := [name for name in names if not _is_open(tables, name)]):
         return tables
     notes = [note for name in names for note in _check(tables, name)]
     nodes_before = len(tables.points)
@@ -47,6 +47,16 @@ def cut_open(tables: Tables, names: Sequence[str | int]) -> Tables:
     sides = _sides(tables.points, cells, original, dict(zip(names, sheets, strict=True)))
     labels = replace(labels, halved=halved, cut_sides=sides, notes=(*labels.notes, *notes))
     return Tables(tables.points[original], cells, labels)
+
+
+def _is_open(tables: Tables, name: str | int) -> bool:
+    """Whether the mesh was stored with this cut in it. It cannot take another."""
+    if not (sides := tables.labels.cut_sides):
+        return False
+    if (find_rows(_facets_of(tables, name), sides[0].members) < 0).all():
+        problem = f"the stored mesh is already cut, but not along {name!r}. Run `vhi mesh` with all the cuts."
+        raise InputError(Fault(KEY, problem))
+    return True
 
 
 def _facets_of(tables: Tables, name: str | int) -> np.ndarray:

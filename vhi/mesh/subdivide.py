@@ -70,14 +70,7 @@ def _split(tables: Tables, marked: np.ndarray | None) -> tuple[np.ndarray, ...]:
     children[fine.topology.original_cell_index] = fine.geometry.dofmaps[0]
     parents = np.asarray(coarse.topology.original_cell_index)[parents]
 
-    # Each node is a corner, or the middle of an edge, of the parent of any cell that has it.
-    parent_of_node = np.empty(len(fine.geometry.x), np.int64)
-    parent_of_node[children] = parents[:, None]
-    pairs = cells[parent_of_node][:, np.transpose(np.triu_indices(cells.shape[1]))]
-    position = fine.geometry.x[:, : points.shape[1]]
-    misses = [np.abs(points[pair].mean(axis=1) - position).sum(axis=1) for pair in pairs.swapaxes(0, 1)]
-    ends = pairs[np.arange(len(pairs)), np.argmin(misses, axis=0)]
-
+    ends = halved_edges(points, cells[parents], fine.geometry.x[:, : points.shape[1]], children)
     new = ends[:, 0] != ends[:, 1]
     rank = set_numbers(ends[new])
     numbers = ends[:, 0].copy()
@@ -87,15 +80,33 @@ def _split(tables: Tables, marked: np.ndarray | None) -> tuple[np.ndarray, ...]:
     return children[order], parents[order], ends[new][np.argsort(rank)]
 
 
+def halved_edges(
+    points: np.ndarray, parents: np.ndarray, new_points: np.ndarray, children: np.ndarray
+) -> np.ndarray:
+    """(new points, 2): the old nodes that each lies between. `parents` has each child's parent's nodes."""
+    # Each node is a corner, or the middle of an edge, of the parent of any cell that has it.
+    child_of_node = np.empty(len(new_points), np.int64)
+    child_of_node[children] = np.arange(len(children))[:, None]
+    pairs = parents[child_of_node][:, np.transpose(np.triu_indices(parents.shape[1]))]
+    misses = [np.abs(points[pair].mean(axis=1) - new_points).sum(axis=1) for pair in pairs.swapaxes(0, 1)]
+    return pairs[np.arange(len(pairs)), np.argmin(misses, axis=0)]
+
+
 def _inherited(groups: list[Group], cells: np.ndarray, parents: np.ndarray, ends: np.ndarray) -> list[Group]:
     """The groups on the finer mesh. `ends` has the two old nodes that each node lies between."""
-    result = list(groups)
-    for dim in range(1, cells.shape[1]):
+    members = inherited_faces(groups, cells, ends)
+    for i, group in enumerate(groups):
+        if group.dim == cells.shape[1] - 1:
+            members[i] = np.flatnonzero(np.isin(parents, group.members))
+    return [replace(group, members=members.get(i, group.members)) for i, group in enumerate(groups)]
+
+
+def inherited_faces(groups: list[Group], cells: np.ndarray, ends: np.ndarray) -> dict[int, np.ndarray]:
+    """For each group of edges or facets, by its place: the faces of these cells that lie within it."""
+    members = {}
+    for dim in range(1, cells.shape[1] - 1):
         listed = {i: group for i, group in enumerate(groups) if group.dim == dim and len(group.members)}
-        if dim == cells.shape[1] - 1:
-            for i, group in listed.items():
-                result[i] = replace(group, members=np.flatnonzero(np.isin(parents, group.members)))
-        elif listed:
+        if listed:
             old = np.vstack([group.members for group in listed.values()])
             children, sources = _faces_within(old, cells, ends)
             numbers = set_numbers(np.vstack([old, sources]))
@@ -104,8 +115,8 @@ def _inherited(groups: list[Group], cells: np.ndarray, parents: np.ndarray, ends
             for i, group in listed.items():
                 own = of_old[: len(group.members)]
                 of_old = of_old[len(group.members) :]
-                result[i] = replace(group, members=children[np.isin(of_children, own)])
-    return result
+                members[i] = children[np.isin(of_children, own)]
+    return members
 
 
 def _faces_within(old: np.ndarray, cells: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 from vhi.mesh.groups import Group
 
 HELD_BACK = "some new nodes stop short of a curved side, where cells would invert. Start from a smaller h"
+STRAIGHT = ("Point", "Line", "Plane", "Discrete")  # the kinds of patch that Gmsh need not be asked about
 REDUCED = "second-order (or higher) cells were reduced to their corners"
 
 
@@ -90,6 +91,12 @@ class Labels:
         drawn = {patch.body for patch in self.patches if not patch.name.startswith(("Point", "Discrete"))}
         names = {body.name for body in self.bodies} or {""}
         return not self.is_box and not names <= drawn
+
+    @property
+    def may_curve_cells(self) -> bool:
+        """Whether the elements are quadratic, and a geometry or a file may have curved sides."""
+        has_arcs = not all(patch.name.startswith(STRAIGHT) for patch in self.patches)
+        return self.order == 2 and (self.bulges is not None or has_arcs)
 
     @property
     def parts(self) -> list[Group]:
@@ -176,6 +183,21 @@ def find_rows(rows: np.ndarray, table: np.ndarray) -> np.ndarray:
     index = np.full(len(numbers), -1)
     index[numbers[: len(table)]] = np.arange(len(table))
     return index[numbers[len(table) :]]
+
+
+def checksums(rows: np.ndarray) -> np.ndarray:
+    """A scrambled 64-bit number for each row of whole numbers. The constants are those of SplitMix64."""
+    mixed = np.zeros(len(rows), np.uint64)
+    for column in rows.T:
+        mixed += column.astype(np.int64).view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)
+    return mixed
+
+
+def checksum(rows: np.ndarray) -> int:
+    """Of all the rows, in any order. Those of several ranks add up, modulo 2^64."""
+    return int(checksums(rows).sum())
 
 
 def components(count: int, left: np.ndarray, right: np.ndarray) -> np.ndarray:

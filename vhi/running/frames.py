@@ -4,17 +4,18 @@ from math import prod
 
 import numpy as np
 
+from vhi.core.spread import Spread
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.nodes import local_ends, reference_nodes
 from vhi.laws.elasticity import VOIGT
 from vhi.storage.xdmf import VTK_EDGES
 
 
-def gather_mesh(discretisation: Discretisation) -> tuple[np.ndarray, np.ndarray] | None:
-    """On rank 0: every node, and the nodes of each cell. Its vertices ascend, and its edges are as in VTK."""
+def spread_mesh(discretisation: Discretisation) -> tuple[Spread, Spread]:
+    """Every node, and the nodes of each cell. Its vertices ascend, and its edges are as in VTK."""
     domain, dim = discretisation.domain, discretisation.dim
     if discretisation.degree == 1:
-        return domain.gather_mesh()
+        return domain.spread_mesh()[:2]
     numbers = discretisation.node_ids[discretisation.cell_nodes]
     between = np.empty((dim + 1, dim + 1), int)  # the place in a cell of the node between two corners
     for place, (i, j) in enumerate(local_ends(dim, discretisation.degree)):
@@ -22,9 +23,8 @@ def gather_mesh(discretisation: Discretisation) -> tuple[np.ndarray, np.ndarray]
     corners = np.argsort(numbers[:, : dim + 1], axis=1)
     starts, ends = np.transpose(VTK_EDGES[dim])
     places = np.c_[corners, between[corners[:, starts], corners[:, ends]]]
-    points = discretisation.gather_nodal(discretisation.points[:, :dim])
-    cells = domain.gather_cellwise(np.take_along_axis(numbers, places, axis=1))
-    return None if points is None or cells is None else (points, cells)
+    points = discretisation.spread_nodal(discretisation.points[:, :dim])
+    return points, domain.spread_cellwise(np.take_along_axis(numbers, places, axis=1))
 
 
 def as_tensors(components: np.ndarray, dim: int) -> np.ndarray:

@@ -7,30 +7,29 @@ from mpi4py import MPI
 
 from vhi.case.case import Case
 from vhi.core.errors import InputError, NotConverged
-from vhi.core.parallel import closing_on_error, collectively, shared
+from vhi.core.parallel import closing_on_error, shared
 from vhi.core.timing import phase
 from vhi.core.values import Json
+from vhi.mesh.build import build_domain
 from vhi.mesh.domain import Domain
+from vhi.mesh.refine import refines_together
 from vhi.mesh.saved import restore_domain
 from vhi.results.result import Result
 from vhi.results.snapshot import Snapshot
 from vhi.running import restart
 from vhi.running.adaptivity import next_mesh
 from vhi.running.advice import mesh_notes
-from vhi.running.frames import gather_mesh
 from vhi.running.garbage import reclaim
 from vhi.running.inputs import Meshes, communicator, model_name, naming_source, problem_on_mesh
 from vhi.running.logbook import Logbook
 from vhi.running.march import March
-from vhi.running.outputs import Arrays, gather_contact, gather_fields
+from vhi.running.outputs import Arrays, gather_contact, whole_frame
 from vhi.running.recorder import Destination, FolderRecorder, Recorder
 from vhi.running.refusals import listing_faults, require_finite_data
 from vhi.running.threads import one_blas_thread
 from vhi.running.usage import Usage
 from vhi.storage.checkpoint import Checkpoint
 from vhi.storage.fields import Frame
-
-LARGE = 100_000  # unknowns, from which a result reads its last frame from the folder, and only when asked
 
 
 class Job:
@@ -53,11 +52,12 @@ class Job:
         self.status: str | None = None  # until it has ended
         self._march: March | None = None
         self._next_domain: Domain | None = None
+        self._stores_mesh = False  # whether the mesh is another than the one that the case gives
         self._unsaved = False  # whether the present step is whole, and newer than the summary
         self.recorder = FolderRecorder(self.comm, self.case, destination) if destination else Recorder()
         with closing_on_error(self, self.comm), self._working():
             self.problem, domain = problem_on_mesh(self.case, self.comm, problem, meshes)
-            self._first_mesh = restart.fingerprint(self.problem.mesh, domain) if destination else ""
+            self._first_mesh = restart.mesh_mark(self.problem.mesh, domain) if destination else ""
             if checkpoint := self.recorder.take_checkpoint():
                 self._resume(checkpoint, domain)
             else:
@@ -98,14 +98,8 @@ class Job:
         march = self.march
         final: Frame | Snapshot | None = None
         self.save()
-        stored = self.status and self.problem.output.fields and self._summary["dofs"] >= LARGE
-        if with_fields and stored and self.recorder.path:
-            with collectively(self.comm):
-                final = Snapshot.last_in(self.recorder.path)
-        elif with_fields:
-            row, fields = march.level.row, gather_fields(march)
-            mesh = gather_mesh(march.discrete.discretisation)
-            final = shared(self.comm, mesh and Frame(row["step"], row["time"], *mesh, *fields))
+        if with_fields:
+            final = self.recorder.last_frame(march) or whole_frame(march)
         contact = shared(self.comm, self._contact)
         return Result(self._summary, self.recorder.history(), contact, final, self.recorder.path, self.case)
 
@@ -151,15 +145,20 @@ class Job:
         self._record()
 
     def _resume(self, checkpoint: Checkpoint, domain: Domain) -> None:
-        restart.require_same_past(checkpoint, self.problem.time, self._first_mesh)
+        source, mark = self.problem.mesh, self._first_mesh
+        if checkpoint.format == 1:
+            if source.refine and refines_together(domain.num_cells, domain.labels):  # which it did not do
+                domain, self._stores_mesh = build_domain(source, self.comm, together=False), True
+            mark = restart.mesh_mark(source, domain, checkpoint.format)
+        restart.require_same_past(checkpoint, self.problem.time, mark)
         self.log.cycles = checkpoint.info["cycles"]
         self.log.warnings = checkpoint.info["warnings"]
         self.log.shortfall = restart.shortfall(checkpoint)
         if arrays := restart.section(checkpoint, "mesh"):
-            domain = restore_domain(arrays, self.problem.mesh, self.comm)
+            domain, self._stores_mesh = restore_domain(arrays, source, domain), True
         self._march_on(domain)
         if checkpoint.step < 0:
-            self._start(checkpoint)
+            self._start(restart.mesh_checkpoint(domain, self._info()))
             return
         self.march.restore(restart.scatter(checkpoint, self.march.discrete.discretisation))
         # A frame that was written only because the run stopped has no place in one that goes on.
@@ -173,6 +172,7 @@ class Job:
             self.save()
         domain, self._next_domain = self._next_domain, None
         self._unsaved = False
+        self._stores_mesh = True
         assert domain is not None
         self._release()
         with closing_on_error(self, self.comm):
@@ -221,7 +221,9 @@ class Job:
 
     def _checkpoint(self) -> None:
         if self.recorder.path:
-            self.recorder.write_checkpoint(restart.step_checkpoint(self.march, self._info()))
+            self.recorder.write_checkpoint(
+                restart.step_checkpoint(self.march, self._info(), self._stores_mesh)
+            )
 
     def _info(self) -> dict[str, Json]:
         return {

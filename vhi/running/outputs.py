@@ -1,14 +1,24 @@
-"""The last accepted time level, gathered on rank 0 in an order that is the same on any number of ranks."""
+"""The last accepted time level, in an order that is the same on any number of ranks."""
 
 import numpy as np
 
 from vhi.contact.other_sides import OtherSides
 from vhi.contact.points import stacked_on_root
+from vhi.core.parallel import shared
+from vhi.core.spread import Spread
 from vhi.fem.arrays import rows
 from vhi.fem.variables import Location
-from vhi.running.frames import as_stored, as_tensors, mean_at_nodes, principal_stresses, von_mises
+from vhi.running.frames import (
+    as_stored,
+    as_tensors,
+    mean_at_nodes,
+    principal_stresses,
+    spread_mesh,
+    von_mises,
+)
 from vhi.running.march import March
 from vhi.running.uncovered import uncovered_rows
+from vhi.storage.fields import Frame
 
 type Arrays = dict[str, np.ndarray]
 
@@ -16,8 +26,8 @@ type Arrays = dict[str, np.ndarray]
 BUILT_IN = ("damage", "temperature", "contact_traction", "nodal_stress", "nodal_von_mises", "indicator")
 
 
-def gather_fields(march: March) -> tuple[Arrays, Arrays]:
-    """The nodal and the cellwise fields; empty on the other ranks."""
+def spread_fields(march: March) -> tuple[dict[str, Spread], dict[str, Spread]]:
+    """The nodal and the cellwise fields."""
     discrete, domain, solution = march.discrete, march.domain, march.level.solution
     discretisation = discrete.discretisation
 
@@ -51,17 +61,20 @@ def gather_fields(march: March) -> tuple[Arrays, Arrays]:
     if march.estimator:
         cellwise["indicator"] = np.sqrt(march.estimator.latest.clip(0))
     return (
-        {
-            name: whole
-            for name, local in nodal.items()
-            if (whole := discretisation.gather_nodal(local)) is not None
-        },
-        {
-            name: whole
-            for name, local in cellwise.items()
-            if (whole := domain.gather_cellwise(local)) is not None
-        },
+        {name: discretisation.spread_nodal(local) for name, local in nodal.items()},
+        {name: domain.spread_cellwise(local) for name, local in cellwise.items()},
     )
+
+
+def whole_frame(march: March) -> Frame:
+    """The mesh and the fields, whole on every rank."""
+
+    def whole(array: Spread) -> np.ndarray:
+        return shared(array.comm, array.gathered())
+
+    points, cells = map(whole, spread_mesh(march.discrete.discretisation))
+    nodal, cellwise = ({name: whole(array) for name, array in part.items()} for part in spread_fields(march))
+    return Frame(march.level.row["step"], march.level.row["time"], points, cells, nodal, cellwise)
 
 
 def gather_contact(march: March) -> Arrays:

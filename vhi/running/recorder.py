@@ -1,4 +1,4 @@
-"""Where a run's steps go: to memory, or to a folder that rank 0 writes."""
+"""Where a run's steps go: to memory, or to a folder. Rank 0 keeps it, and all ranks write its arrays."""
 
 import weakref
 from array import array
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from time import monotonic
-from typing import Any, Self
+from typing import Self
 
 from mpi4py import MPI
 
@@ -17,15 +17,18 @@ from vhi.case.case import Case
 from vhi.core.errors import InputError
 from vhi.core.parallel import closing_on_error, collectively, on_root, shared
 from vhi.core.values import Json
-from vhi.running.frames import gather_mesh
+from vhi.results.snapshot import Snapshot
+from vhi.running.frames import spread_mesh
 from vhi.running.march import March
-from vhi.running.outputs import Arrays, gather_fields
+from vhi.running.outputs import Arrays, gather_contact, spread_fields
 from vhi.running.restart import require_same_case
 from vhi.storage.checkpoint import Checkpoint
-from vhi.storage.folder import HISTORY, ResultFolder
+from vhi.storage.fields import write_frame
+from vhi.storage.folder import CHECKPOINT, HISTORY, ResultFolder
 from vhi.storage.tables import read_csv
 
 CHECKPOINT_SECONDS = 180
+LOADED_WHEN_ASKED_FROM = 50_000  # cells. A smaller frame stays in memory, where it holds no file open
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Recorder:
         self._columns: dict[str, array] = {}
 
     def take_checkpoint(self) -> Checkpoint | None:
-        """The one to resume from. Its arrays are on rank 0."""
+        """The one to resume from."""
         return None
 
     def begin(self, checkpoint: Checkpoint | None, drops_frame: bool = False) -> None:
@@ -73,6 +76,10 @@ class Recorder:
 
     def add_frame(self, march: March) -> None: ...
 
+    def last_frame(self, march: March) -> Snapshot | None:
+        """The present step's frame, if it is stored and too large to hand to every rank unasked."""
+        return None
+
     def finish(self, summary: dict[str, Json], contact: Arrays) -> None: ...
 
     def close(self) -> None: ...
@@ -86,22 +93,22 @@ class FolderRecorder(Recorder):
         self._comm = comm
         self._toml = case.to_toml()
         self._last_checkpoint = monotonic()
-        self._mesh_stored = False
         self._framed = -1  # the last step that has a frame
         self._checkpoint: Checkpoint | None = None
 
-        def claim() -> tuple[Path, Checkpoint | None]:
+        def claim() -> tuple[Path, Path, bool]:
             self._folder = folder = ResultFolder(to.path, case.name, resume=to.resume, overwrite=to.overwrite)
             weakref.finalize(self, folder.close)  # for a simulation that is dropped without being closed
             with closing_on_error(folder, MPI.COMM_SELF):
                 self._checkpoint = found = folder.read_checkpoint()
                 if before := found.info["case"] if found else folder.saved_case():
                     require_same_case(Case.from_toml(before, folder.path), case, mesh_is_known=bool(found))
-            return folder.path, found and replace(found, arrays=dict.fromkeys(found.arrays))  # type: ignore[arg-type]
+            return folder.path, folder.path.resolve(), found is not None
 
-        self.path, outline = on_root(comm, claim)
-        self._where = self.path.resolve()
-        self._checkpoint = self._checkpoint or outline
+        self.path, self._where, resumes = on_root(comm, claim)
+        with closing_on_error(self, comm), collectively(comm):
+            if resumes and comm.rank:
+                self._checkpoint = Checkpoint.read(self._where / CHECKPOINT, verify=False)
 
     def _write(self, action: Callable[[ResultFolder], None]) -> None:
         with collectively(self._comm):
@@ -116,9 +123,9 @@ class FolderRecorder(Recorder):
         return checkpoint
 
     def begin(self, checkpoint: Checkpoint | None, drops_frame: bool = False) -> None:
-        checkpoint = checkpoint and self._with_case(checkpoint)
+        if checkpoint and checkpoint.step < 0:  # first, since nothing else holds its mesh
+            self._with_case(checkpoint).write(self._where / CHECKPOINT)
         self._write(lambda folder: folder.start(self._toml, checkpoint, drops_frame))
-        self._mesh_stored = False
         self._framed = -1
 
     def add(self, march: March) -> None:
@@ -130,11 +137,21 @@ class FolderRecorder(Recorder):
     def add_frame(self, march: March) -> None:
         step, time = march.level.row["step"], march.level.row["time"]
         if march.problem.output.fields and step != self._framed:
-            mesh: Any = None if self._mesh_stored else gather_mesh(march.discrete.discretisation)
-            nodal, cellwise = gather_fields(march)
-            self._write(lambda folder: folder.add_frame(step, time, lambda: mesh, nodal, cellwise))
-            self._mesh_stored = True
+            needs_mesh = on_root(self._comm, lambda: self._folder.fields.prepare())
+            mesh = spread_mesh(march.discrete.discretisation) if needs_mesh else None
+            (nodal, cellwise), contact = spread_fields(march), gather_contact(march)
+            with collectively(self._comm):  # writing fails on all ranks at once, and listing follows it
+                if self._comm.rank == 0:
+                    self._folder.fields.add(step, time, mesh, nodal, cellwise, contact)
+                else:
+                    write_frame(self._where, step, mesh, nodal | cellwise, None)
             self._framed = step
+
+    def last_frame(self, march: March) -> Snapshot | None:
+        if self._framed != march.level.row["step"] or march.domain.num_cells < LOADED_WHEN_ASKED_FROM:
+            return None
+        with collectively(self._comm):
+            return Snapshot.last_in(self._where)
 
     def history(self) -> Arrays:
         return on_root(self._comm, lambda: read_csv(self._where / HISTORY))
@@ -146,7 +163,8 @@ class FolderRecorder(Recorder):
         return shared(self._comm, monotonic() - self._last_checkpoint > CHECKPOINT_SECONDS)
 
     def write_checkpoint(self, checkpoint: Checkpoint) -> None:
-        self._write(lambda folder: folder.write_checkpoint(self._with_case(checkpoint)))
+        self._write(ResultFolder.secure)
+        self._with_case(checkpoint).write(self._where / CHECKPOINT)
         self._last_checkpoint = monotonic()
 
     def finish(self, summary: dict[str, Json], contact: Arrays) -> None:

@@ -1,8 +1,7 @@
 """Checkpoints of a run, and which changes of the case a resumed run may make."""
 
-import hashlib
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -10,18 +9,19 @@ from vhi.case.case import Case, changed_keys
 from vhi.case.description import DESCRIBED, without_digests
 from vhi.case.entry_names import free_names
 from vhi.core.errors import InputError
+from vhi.core.spread import read_rows
 from vhi.core.values import Json
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.saved import Saved
 from vhi.mesh.domain import Domain
-from vhi.mesh.saved import mesh_arrays
+from vhi.mesh.packing import packed
+from vhi.mesh.saved import fingerprint, fingerprint_of_format_1
 from vhi.mesh.sources import Box, MeshSource
 from vhi.problem.time import Time
 from vhi.running.march import March
 from vhi.stepping.clock import time_levels
-from vhi.storage.checkpoint import Checkpoint
-
-type RootArrays = dict[str, Any]  # each an array on rank 0, and None on the other ranks
+from vhi.storage.checkpoint import FORMAT, Checkpoint
+from vhi.storage.together import whole
 
 CHANGEABLE_ON_RESUME: tuple[str, ...] = (
     "title",
@@ -34,47 +34,46 @@ CHANGEABLE_ON_RESUME: tuple[str, ...] = (
 )
 
 
-def step_checkpoint(march: March, info: dict[str, Json]) -> Checkpoint:
-    """Whole on rank 0. Its arrays are in canonical order, so any number of ranks can read it."""
+def step_checkpoint(march: March, info: dict[str, Json], with_mesh: bool) -> Checkpoint:
+    """Its arrays are in canonical order, so any number of ranks can read it."""
     saved = march.save()
     domain, discretisation, time = march.domain, march.discrete.discretisation, march.problem.time
-    arrays: RootArrays = {
-        f"nodal/{name}": discretisation.gather_nodal(rows) for name, rows in saved.nodal.items()
-    }
-    arrays |= {
-        f"quadrature/{name}": discretisation.gather_quadrature(rows)
-        for name, rows in saved.quadrature.items()
-    }
-    arrays |= {f"cell/{name}": domain.gather_cellwise(rows) for name, rows in saved.cellwise.items()}
-    if info["cycles"] and info["cycles"][0]["cells"] != domain.num_cells:
-        arrays |= mesh_checkpoint(domain, info).arrays
+    arrays = mesh_checkpoint(domain, info).arrays if with_mesh else {}
+    for place, rows_by_name, spread in (
+        ("nodal", saved.nodal, discretisation.spread_nodal),
+        ("quadrature", saved.quadrature, discretisation.spread_quadrature),
+        ("cell", saved.cellwise, domain.spread_cellwise),
+    ):
+        arrays |= {f"{place}/{name}": spread(rows) for name, rows in rows_by_name.items()}
     levels = {"end": time.end, "steps": time.steps, "times": time.times and list(time.times)}
     return Checkpoint(march.level.row["step"], info | {"time": levels, "march": saved.numbers}, arrays)
 
 
 def mesh_checkpoint(domain: Domain, info: dict[str, Json]) -> Checkpoint:
     """Of a refined mesh, before its first step."""
-    return Checkpoint(-1, info, {f"mesh/{name}": rows for name, rows in (mesh_arrays(domain) or {}).items()})
+    return Checkpoint(-1, info, {f"mesh/{name}": rows for name, rows in packed(domain).items()})
 
 
-def section(checkpoint: Checkpoint, name: str) -> RootArrays:
-    """The arrays stored under `name`/, by the rest of their keys."""
+def section(checkpoint: Checkpoint, name: str) -> dict[str, np.ndarray]:
+    """The arrays that were read under `name`/, by the rest of their keys."""
     prefix = f"{name}/"
     return {
-        key.removeprefix(prefix): array for key, array in checkpoint.arrays.items() if key.startswith(prefix)
+        key.removeprefix(prefix): whole(array)
+        for key, array in checkpoint.arrays.items()
+        if key.startswith(prefix)
     }
 
 
 def scatter(checkpoint: Checkpoint, discretisation: Discretisation) -> Saved:
     """Each rank's part of the saved state."""
 
-    def part(name: str, share: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
-        return {key: share(whole) for key, whole in section(checkpoint, name).items()}
+    def part(name: str, read: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
+        return {key: read(stored) for key, stored in section(checkpoint, name).items()}
 
-    cellwise = part("cell", discretisation.domain.scatter_cellwise)
+    cellwise = part("cell", partial(read_rows, discretisation.comm, ids=discretisation.domain.cell_ids))
     # Format 1 had one quadrature point a cell, and one section for both.
-    quadrature = cellwise if checkpoint.format == 1 else part("quadrature", discretisation.scatter_quadrature)
-    nodal = part("nodal", discretisation.scatter_nodal)
+    quadrature = cellwise if checkpoint.format == 1 else part("quadrature", discretisation.read_quadrature)
+    nodal = part("nodal", discretisation.read_nodal)
     return Saved(checkpoint.info["march"], nodal, cellwise, quadrature, checkpoint.format)
 
 
@@ -85,16 +84,11 @@ def shortfall(checkpoint: Checkpoint) -> str | None:
     return next((text for text in checkpoint.info["warnings"] if text.startswith("adapt.max_dofs")), None)
 
 
-def fingerprint(source: MeshSource, domain: Domain) -> str:
+def mesh_mark(source: MeshSource, domain: Domain, checkpoint_format: int = FORMAT) -> str:
     """Tells whether a mesh file still gives the same mesh and groups. The keys of a box tell that alone."""
-    digest, groups = hashlib.sha256(), domain.labels.groups
     if isinstance(source, Box):
         return ""
-    if whole := domain.gather_mesh():
-        points = np.rint(whole[0] / domain.diameter * 1234567.891)
-        for numbers in (points, whole[1], *(np.unique(group.members) for group in groups)):
-            digest.update(numbers.astype("<i8").tobytes())
-    return domain.comm.bcast(digest.hexdigest())
+    return fingerprint_of_format_1(domain) if checkpoint_format == 1 else fingerprint(domain)
 
 
 def require_same_case(before: Case, after: Case, mesh_is_known: bool) -> None:

@@ -5,29 +5,28 @@ the mesh in fields.h5 and each frame in a file of its own; at the end they are m
 """
 
 import shutil
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from io import BufferedRandom
+from math import prod
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vhi.core.errors import InputError, OutputError
-from vhi.storage.files import PARTIAL, atomic, damaged, remove, reporting, sync
+from vhi.core.spread import Spread
+from vhi.storage import hdf5
+from vhi.storage.files import PARTIAL, remove, reporting, sync
+from vhi.storage.together import Stored
 from vhi.storage.xdmf import CELLS, DATA, INDEX, Entry, Layout, read_index, shared, write_index
 
-if TYPE_CHECKING:
-    import h5py
-
 type Arrays = dict[str, np.ndarray]
-type GatherMesh = Callable[[], tuple[np.ndarray, np.ndarray]]  # gives the points and the cells
+type Mesh = tuple[Stored, Stored]  # the points and the cells
 
 FRAMES = "fields.frames"
 CONTACT_TABLE = "contact.csv"  # the dataset of a frame that holds its contact table, as records
-DATA_FORMAT = 1  # of the HDF5 files, which hold plain arrays; the index tells what they mean
 _LARGEST_MERGE = 4 * 2**30  # bytes; beyond it the copy would keep a whole job waiting
+_LARGEST_PARALLEL_MERGE = 2**26  # one rank makes that copy, with each array whole
 
 
 @dataclass
@@ -58,78 +57,36 @@ class Frame:
         return self.arrays[name]
 
 
-class _FileWithDeferredErrors:
-    """Keeps a write error from HDF5, which cannot close a file after one, until `raise_deferred`."""
-
-    def __init__(self, file: BufferedRandom):
-        self._file = file.raw
-        self._first_error: OSError | None = None
-        self.read = file.raw.read
-        self.seek = file.raw.seek
-        self.tell = file.raw.tell
-        self.flush = file.raw.flush
-
-    def write(self, data: memoryview) -> None:
-        with self._deferring():
-            rest = memoryview(data)
-            while rest:
-                rest = rest[self._file.write(rest) :]
-
-    def truncate(self, size: int) -> None:
-        with self._deferring():
-            self._file.truncate(size)
-
-    @contextmanager
-    def _deferring(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            self._first_error = self._first_error or error.with_traceback(None)
-
-    def raise_deferred(self) -> None:
-        if self._first_error:
-            raise self._first_error
-
-
-def _write(path: Path, datasets: Iterator[tuple[str, np.ndarray]], *, durable: bool = False) -> None:
-    import h5py
-
-    with atomic(path, durable=durable) as file:
-        target = _FileWithDeferredErrors(file)
-        with h5py.File(target, "w") as store:
-            cache = store.id.get_mdc_config()  # left alone, it grows with the number of frames
-            cache.min_size = cache.initial_size = cache.max_size = 2**17
-            store.id.set_mdc_config(cache)
-            store.attrs["format"] = DATA_FORMAT
-            for name, values in datasets:
-                store[name] = values
-                target.raise_deferred()
-        target.raise_deferred()
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator["h5py.File"]:
-    import h5py
-
-    with reporting("read", path), path.open("rb") as file:
-        try:
-            with h5py.File(file, "r") as store:
-                yield store
-        except (OSError, KeyError) as error:
-            raise damaged(path, error) from error
-
-
-def _stored(path: Path, group: str) -> Arrays:
-    with _reading(path) as store:
-        return {name: values[()] for name, values in store[group].items()}
-
-
-def _padded(values: np.ndarray) -> np.ndarray:
+def _padded(values: Stored) -> Stored:
     """As ParaView takes them: vectors of 3 components, tensors as rows of 9."""
+    if isinstance(values, Spread):
+        return replace(values, rows=np.asarray(_padded(values.rows)))
     values = np.asarray(values, dtype=float)
     if values.ndim == 2 and values.shape[1] == 2:
         return np.column_stack([values, np.zeros(len(values))])
     return values.reshape(-1, 9) if values.ndim == 3 else values
+
+
+def write_frame(
+    folder: Path, step: int, mesh: Mesh | None, arrays: Mapping[str, Stored], contact: Arrays | None
+) -> dict[str, int]:
+    """The files of a frame, which `FieldWriter.add` writes and lists. Gives each field's components.
+
+    If the arrays are spread, the other ranks must call this meanwhile.
+    """
+    if mesh is not None:
+        hdf5.write(folder / DATA, {"mesh/points": _padded(mesh[0]), "mesh/cells": mesh[1]}, durable=True)
+    datasets = {name: _padded(values) for name, values in arrays.items()}
+    widths = {name: prod(values.shape[1:]) for name, values in datasets.items()}
+    if contact:
+        columns = [column.astype("S") if column.dtype.kind == "U" else column for column in contact.values()]
+        datasets[CONTACT_TABLE] = np.rec.fromarrays(columns, names=list(contact))
+    hdf5.write(folder / _frame_file(step), {f"/steps/{step}/{name}": a for name, a in datasets.items()})
+    return widths
+
+
+def _frame_file(step: int) -> str:
+    return f"{FRAMES}/step-{step:06}.h5"
 
 
 class FieldWriter:
@@ -161,33 +118,30 @@ class FieldWriter:
         with suppress(OSError):
             frames.rmdir()
 
-    def _store_mesh(self, points: np.ndarray, cells: np.ndarray) -> Layout:
-        datasets = {"mesh/points": _padded(points), "mesh/cells": np.asarray(cells, dtype=np.int64)}
-        _write(self._folder / DATA, iter(datasets.items()), durable=True)
-        return Layout(len(points), len(cells), cells.shape[1], ())
+    def prepare(self) -> bool:
+        """Make room for a frame, and tell whether it must bring the mesh."""
+        with reporting("create", self._folder / FRAMES):
+            (self._folder / FRAMES).mkdir(exist_ok=True)
+        return not self._entries
 
     def add(
         self,
         step: int,
         time: float,
-        mesh: GatherMesh,
-        nodal: Arrays,
-        cellwise: Arrays,
+        mesh: Mesh | None,
+        nodal: Mapping[str, Stored],
+        cellwise: Mapping[str, Stored],
         contact: Arrays | None = None,
     ) -> None:
-        """Write a frame. It replaces the last one if that has the same step."""
-        sizes = self._entries[-1].layout if self._entries else self._store_mesh(*mesh())
-        arrays = {name: _padded(values) for name, values in (nodal | cellwise).items()}
-        fields = tuple((name, "Node" if name in nodal else "Cell", a[0].size) for name, a in arrays.items())
-        entry = Entry(step, float(time), f"{FRAMES}/step-{step:06}.h5", shared(sizes._replace(fields=fields)))
-        with reporting("create", self._folder / FRAMES):
-            (self._folder / FRAMES).mkdir(exist_ok=True)
-        if contact:
-            columns = [
-                column.astype("S") if column.dtype.kind == "U" else column for column in contact.values()
-            ]
-            arrays[CONTACT_TABLE] = np.rec.fromarrays(columns, names=list(contact))
-        _write(self._folder / entry.file, ((f"{entry.group}/{name}", a) for name, a in arrays.items()))
+        """Write a frame, after `prepare`. It replaces the last one if that has the same step."""
+        widths = write_frame(self._folder, step, mesh, {**nodal, **cellwise}, contact)
+        sizes = (
+            Layout(mesh[0].shape[0], mesh[1].shape[0], mesh[1].shape[1], ())
+            if mesh
+            else self._entries[-1].layout
+        )
+        fields = tuple((name, "Node" if name in nodal else "Cell", width) for name, width in widths.items())
+        entry = Entry(step, float(time), _frame_file(step), shared(sizes._replace(fields=fields)))
         self._unsynced.add(self._folder / entry.file)
         again = bool(self._entries) and self._entries[-1].step == step
         if again:
@@ -208,21 +162,16 @@ class FieldWriter:
             write_index(self._folder, self._entries, durable=self._checkpointed)
             self._unlisted = 0
 
-    def _datasets(self) -> Iterator[tuple[str, np.ndarray]]:
-        with _reading(self._folder / DATA) as merged:
-            yield from ((f"mesh/{name}", values[()]) for name, values in merged["mesh"].items())
-        for entry in self._entries:
-            for name, values in _stored(self._folder / entry.file, entry.group).items():
-                yield f"{entry.group}/{name}", values
-
-    def merge(self) -> None:
+    def merge(self, ranks: int = 1) -> None:
         """Gather the frames in fields.h5, given room. Failing that, they open as well where they are."""
         files = {entry.file for entry in self._entries}
         size = sum(map(self._size, files))
+        largest = _LARGEST_MERGE if ranks == 1 else _LARGEST_PARALLEL_MERGE
         with suppress(OutputError, OSError):
-            if files <= {DATA} or size > min(_LARGEST_MERGE, shutil.disk_usage(self._folder).free / 2):
+            if files <= {DATA} or size > min(largest, shutil.disk_usage(self._folder).free / 2):
                 return
-            _write(self._folder / DATA, self._datasets(), durable=True)
+            groups = [(self._folder / entry.file, entry.group) for entry in self._entries]
+            hdf5.merge(self._folder / DATA, [(self._folder / DATA, "mesh"), *groups])
             merged = [replace(entry, file=DATA) for entry in self._entries]
             write_index(self._folder, merged, durable=True)
             self._entries = merged

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from vhi.core.errors import InputError, OutputError
 from vhi.storage.checkpoint import Checkpoint
-from vhi.storage.fields import Arrays, FieldWriter, GatherMesh
+from vhi.storage.fields import FieldWriter
 from vhi.storage.files import (
     FIGURE_MARK,
     PARTIAL,
@@ -33,13 +33,6 @@ SUMMARY = "summary.json"
 HISTORY = "history.csv"
 CONTACT = "contact.csv"
 CHECKPOINT = "checkpoint.npz"
-FIGURES = (
-    *(
-        f"{name}.png"
-        for name in ("overview", "von_mises", "damage", "indicator", "contact", "law", "history")
-    ),
-    "animation.gif",
-)
 _RESULTS = (SUMMARY, HISTORY, CONTACT, CHECKPOINT, INDEX, DATA)
 _ROOT = Path("results")
 _LOCK = ".vhi-lock"
@@ -161,8 +154,6 @@ class ResultFolder:
             self._started.history.close()
         if checkpoint is not None:  # first, so that a disk that is still full refuses before anything is lost
             self._write_case(case_toml)
-            if checkpoint.step < 0:
-                checkpoint.write(self._where / CHECKPOINT)
         # The summary and the checkpoint vouch for the other files, so they go first.
         remove(self._where / SUMMARY)
         if checkpoint is None:
@@ -200,23 +191,15 @@ class ResultFolder:
             self._summarised = False
         self._started.history.add(row)
 
-    def add_frame(
-        self,
-        step: int,
-        time: float,
-        mesh: GatherMesh,
-        nodal: Arrays,
-        cellwise: Arrays,
-        contact: Table | None = None,
-    ) -> None:
-        """`mesh` gives the points and cells, and is called only if they are not yet stored."""
-        self._started.fields.add(int(step), time, mesh, nodal, cellwise, contact)
+    @property
+    def fields(self) -> FieldWriter:
+        """Where the frames go."""
+        return self._started.fields
 
-    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
-        """Make the rows and frames so far durable, and then the checkpoint that counts on them."""
+    def secure(self) -> None:
+        """Make the rows and frames so far durable, before a checkpoint that counts on them."""
         self._started.history.sync()
         self._started.fields.flush(durable=True)
-        checkpoint.write(self._where / CHECKPOINT)
 
     def finish(self, summary: dict[str, Any], contact: Table | None) -> None:
         """Write the contact table and the summary, and merge the frames."""
@@ -227,7 +210,7 @@ class ResultFolder:
         write_json(self._where / SUMMARY, {"format": FORMAT} | summary)
         self._summarised = True
         if summary.get("status") != "interrupted":  # that run must stop soon, and will be continued
-            self._started.fields.merge()
+            self._started.fields.merge(summary.get("ranks", 1))
 
     def close(self) -> None:
         """Release the folder. One that was made for a run which never started is removed."""

@@ -13,11 +13,16 @@ def tagged(shape: str, nodes: np.ndarray, attributes: Mapping[str, np.ndarray]) 
     """All the elements, and then those of each value of each whole-number attribute, under its name."""
     yield Piece(shape, nodes)
     for name, values in attributes.items():
-        if name != "gmsh:geometrical" and (np.isfinite(values) & (values == np.round(values))).all():
+        if is_tag(name, values):
             order = np.argsort(values, kind="stable")
             distinct, starts = np.unique(values[order], return_index=True)
             for value, rows in zip(distinct, np.split(order, starts)[1:], strict=True):
                 yield Piece(shape, nodes[rows], [(int(value), name)])
+
+
+def is_tag(name: str, values: np.ndarray) -> bool:
+    """Whether an attribute's values stand for groups."""
+    return name != "gmsh:geometrical" and bool((np.isfinite(values) & (values == np.round(values))).all())
 
 
 def named_where_numbers_clash(pieces: Sequence[Piece]) -> list[Piece]:

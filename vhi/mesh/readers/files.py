@@ -4,9 +4,11 @@ import numpy as np
 
 from vhi.core.errors import Fault, InputError
 from vhi.mesh.formats import file_faults, is_geometry
+from vhi.mesh.packing import unpacked_tables
 from vhi.mesh.readers.abaqus import read_inp
 from vhi.mesh.readers.gmsh_files import mesh_geo, read_msh
 from vhi.mesh.readers.medit import read_medit
+from vhi.mesh.readers.own_xdmf import data_file, opened
 from vhi.mesh.readers.through_gmsh import read_med, read_nastran
 from vhi.mesh.readers.universal import read_unv
 from vhi.mesh.readers.vtk import read_vtk, read_vtu
@@ -36,6 +38,9 @@ def read_file(source: MeshFile, memory: int) -> Tables:
         raise InputError(*(Fault(key, fault) for key, fault in faults.items()))
     if source.h is not None and not 0 < source.h < np.inf:
         raise InputError(Fault("mesh.h", f"the element size must be positive, not {source.h}."))
+    if data := data_file(path):
+        with opened(data) as (arrays, labels):
+            return unpacked_tables(arrays, labels)
     try:
         return mesh_geo(path, source.h, memory) if is_geometry(path) else READERS[path.suffix.lower()](path)
     except OSError as error:

@@ -26,7 +26,7 @@ def join_pieces(
     dim = _dimension(points, pieces)
     body = [piece for piece in pieces if piece.dim == dim and len(piece.nodes)]
     corners = points[_used(body)]
-    rounding = _rounding(corners)
+    rounding = rounding_of(corners[:: sampling_step(len(corners))], float(np.abs(corners).max()))
     of_sets, on_sets = node_set_pieces(node_sets or {}, pieces)
     notes = [*notes, *on_sets, *_check_plane(corners, dim, rounding), *split_note(body)]
     if any(piece.nodes.shape[1] > SHAPES[piece.shape][1] for piece in body):
@@ -58,10 +58,8 @@ def join_pieces(
                 patches.append(Group(piece.dim, *piece.patch, members))
         for tag in piece.tags:
             groups[piece.dim, *tag].append(members)
-    in_order = sorted(groups, key=lambda key: (key[0], key[1] or 0, key[2]))
-    merged = [Group(*key, np.unique(np.concatenate(groups[key]), axis=0)) for key in in_order]
     labels = Labels(
-        tuple(merged),
+        in_order(groups),
         tuple(notes),
         rounding,
         patches=tuple(patches),
@@ -70,6 +68,12 @@ def join_pieces(
         bulges=bulges and Bulges(node_number[bulges.edges], bulges.offsets),
     )
     return Tables(points, cells, labels)
+
+
+def in_order(members: Mapping[tuple[int, int | None, str], list[np.ndarray]]) -> tuple[Group, ...]:
+    """The groups, from the lists of members under each dimension, number and name."""
+    keys = sorted(members, key=lambda key: (key[0], key[1] or 0, key[2]))
+    return tuple(Group(*key, np.unique(np.concatenate(members[key]), axis=0)) for key in keys)
 
 
 def _used(pieces: Sequence[Piece]) -> np.ndarray:
@@ -94,10 +98,14 @@ def _dimension(points: np.ndarray, pieces: Sequence[Piece]) -> int:
     return dim
 
 
-def _rounding(points: np.ndarray) -> float:
-    """How far a coordinate may be off, if all of them were written with few digits."""
-    sample = points[:: max(1, len(points) // 300)].ravel().tolist()
-    largest = float(np.abs(points).max())
+def sampling_step(nodes: int) -> int:
+    """Every so many nodes are enough to tell how many digits a file has."""
+    return max(1, nodes // 300)
+
+
+def rounding_of(points: np.ndarray, largest: float) -> float:
+    """How far a coordinate may be off, if a sample of points was written with few digits."""
+    sample = points.ravel().tolist()
     for digits in range(6, 11):
         if all(float(f"{value:.{digits}g}") == value for value in sample):
             return largest * 10.0 ** (1 - digits)

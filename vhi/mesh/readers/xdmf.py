@@ -63,7 +63,7 @@ def read_xdmf(path: Path) -> Tables:
         if len({_item(geometry).text for geometry in geometries}) > 1:
             raise InputError("it holds several meshes. Write one mesh, with its tags, to a file of its own.")
         points = _points(geometries[0], path)
-        pieces = [piece for grid in grids for piece in _pieces(grid, path)]
+        pieces = [piece for grid in grids for piece in grid_pieces(grid, path)]
     except InputError:
         raise
     except (ElementTree.ParseError, OSError, LookupError, ValueError) as error:
@@ -80,7 +80,7 @@ def _points(geometry: Element, path: Path) -> np.ndarray:
     return _data(_item(geometry), path).reshape(-1, len(kind))
 
 
-def _pieces(grid: Element, path: Path) -> Iterator[Piece]:
+def grid_pieces(grid: Element, path: Path) -> Iterator[Piece]:
     """The elements of a grid, and then those of each tag, with the attribute's name."""
     attributes = {
         attribute.get("Name", ""): _data(_item(attribute), path).ravel()
@@ -147,16 +147,16 @@ def _data(item: Element, path: Path) -> np.ndarray:
         size = "1" if number.endswith("char") else item.get("Precision", "4")
         dtype = f"{order}{number[0].replace('c', 'i')}{size}"
         count = prod(map(int, item.attrib["Dimensions"].split())) if "Dimensions" in item.attrib else -1
-        values = np.fromfile(_data_file(text, path), dtype, count, offset=int(item.get("Seek", "0")))
+        values = np.fromfile(beside(text, path), dtype, count, offset=int(item.get("Seek", "0")))
         if len(values) < count:
             raise InputError(f"its data file {text} is cut short. Export it again.")
         return values
     name, _, dataset = text.rpartition(":")
-    with open_hdf5(_data_file(name, path)) as content:
+    with open_hdf5(beside(name, path)) as content:
         return content[dataset][()]
 
 
-def _data_file(name: str, path: Path) -> Path:
+def beside(name: str, path: Path) -> Path:
     """meshio names a binary file from the folder that it ran in, though it puts the file beside the XDMF."""
     stated = path.parent / name
     for file in (stated, path.parent / PureWindowsPath(name).name):

@@ -1,0 +1,98 @@
+"""Arrays that no rank holds whole. Their rows have numbers that do not depend on the ranks.
+
+On their way to or from a file they are held in blocks: each rank has the next stretch of rows.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+
+def block_of(comm: "MPI.Comm", count: int) -> slice:
+    """This rank's stretch of so many rows."""
+    return slice(*_bounds(comm, count)[comm.rank : comm.rank + 2].tolist())
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Row `ids[i]` of an array of `count` rows is `rows[i]`. One rank gives each. Methods are collective."""
+
+    comm: "MPI.Comm"
+    count: int
+    ids: np.ndarray
+    rows: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.count, *self.rows.shape[1:]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.rows.dtype
+
+    def block(self) -> np.ndarray:
+        """This rank's stretch."""
+        own = block_of(self.comm, self.count)
+        ids, rows = to_holders(self.comm, self.count, self.ids, self.ids, self.rows)
+        block = np.zeros((own.stop - own.start, *self.shape[1:]), self.dtype)
+        block[ids - own.start] = rows
+        return block
+
+    def gathered(self) -> np.ndarray | None:
+        """The whole array on rank 0, and None on the others."""
+        blocks = [self.block()] if self.comm.size == 1 else self.comm.gather(self.block())
+        return blocks and (blocks[0] if len(blocks) == 1 else np.concatenate(blocks))
+
+
+def to_holders(comm: "MPI.Comm", count: int, ids: np.ndarray, *columns: np.ndarray) -> list[np.ndarray]:
+    """Send each row of the columns to the rank whose stretch of `count` has its id. It is collective."""
+    if comm.size == 1:
+        return list(columns)
+    parcels = _by_holder(comm, count, ids)
+    return [np.concatenate(comm.alltoall([column[parcel] for parcel in parcels])) for column in columns]
+
+
+def fetch(comm: "MPI.Comm", count: int, block: np.ndarray, ids: np.ndarray) -> np.ndarray:
+    """The rows `ids` of an array of `count` rows that is held in blocks. It is collective."""
+    if comm.size == 1:
+        return np.asarray(block[ids])
+    wanted, place = np.unique(ids, return_inverse=True)
+    start = block_of(comm, count).start
+    asked = comm.alltoall(np.split(wanted, np.searchsorted(wanted, _bounds(comm, count)[1:-1])))
+    return np.concatenate(comm.alltoall([np.asarray(block[rows - start]) for rows in asked]))[place]
+
+
+def read_rows(comm: "MPI.Comm", stored: np.ndarray, ids: np.ndarray) -> np.ndarray:
+    """The rows `ids` of an array in a file, of which each rank reads only its block. It is collective."""
+    return fetch(comm, len(stored), stored[block_of(comm, len(stored))], ids)
+
+
+def ranks_among_distinct(comm: "MPI.Comm", count: int, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct (n, 2) pairs of ids below `count` in their lexical order, over all ranks.
+
+    Returns each pair's number, and the next stretch of the distinct pairs. It is collective.
+    """
+    keys = pairs[:, 0] * count + pairs[:, 1]
+    parcels = _by_holder(comm, count, pairs[:, 0])
+    received = comm.alltoall([keys[parcel] for parcel in parcels])
+    distinct = np.unique(np.concatenate(received))
+    before = comm.exscan(len(distinct)) or 0
+    numbers = np.empty(len(keys), np.int64)
+    answers = comm.alltoall([before + np.searchsorted(distinct, asked) for asked in received])
+    numbers[np.concatenate(parcels)] = np.concatenate(answers)
+    return numbers, np.column_stack(np.divmod(distinct, count))
+
+
+def _bounds(comm: "MPI.Comm", count: int) -> np.ndarray:
+    return count * np.arange(comm.size + 1) // comm.size
+
+
+def _by_holder(comm: "MPI.Comm", count: int, ids: np.ndarray) -> list[np.ndarray]:
+    """For each rank, the places of the ids that it holds."""
+    holder = np.searchsorted(_bounds(comm, count)[1:], ids, "right")
+    order = np.argsort(holder, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(holder, minlength=comm.size))[:-1])

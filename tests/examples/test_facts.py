@@ -273,3 +273,18 @@ def test_a_full_example_shows_its_fact_and_the_known_figures(name):
     assert not result.summary["warnings"]
     for measure, known in KNOWN.get(name, ()):
         assert measure(result) == known
+
+
+# Their facts need a mesh no coarser than the quick test's, which is at most half as fine as their own.
+AS_COARSE_AS_THEY_GO = ("cattaneo-mindlin", "santamarina-l-shape")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", sorted(FACTS))
+def test_an_example_shows_its_fact_at_order_2_on_a_mesh_half_as_fine(name):
+    changes = FACTS[name][1] | {"mesh.order": 2, "output.estimators": False, "exact.displacement": None}
+    mesh = vhi.Case.load(name).replace(changes).problem().mesh
+    if name not in AS_COARSE_AS_THEY_GO:
+        is_box = hasattr(mesh, "cells")
+        changes |= {"mesh.cells": [-(-n // 2) for n in mesh.cells]} if is_box else {"mesh.h": 2 * mesh.h}
+    run_and_check(name, changes)

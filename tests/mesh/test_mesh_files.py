@@ -214,10 +214,16 @@ def test_an_h_that_cannot_fit_is_refused(monkeypatch, h):
         build(shipped_geometries()["quarter-disc.geo"], h=h)
 
 
+COARSE = {"inclined-crack.geo": 10, "pin-joint.geo": 10, "roller-on-block.geo": 50, "shrink-fit.geo": 0.02}
+
+
 @pytest.mark.parametrize("name", shipped_geometries())
 def test_a_shipped_geometry_names_its_groups_in_its_comment(name):
     path = shipped_geometries()[name]
-    domain = build(path, h=0.5)
+    domain = build(path, h=COARSE.get(name, 0.5))
     comment = "".join(line for line in path.read_text().splitlines() if line.startswith("//"))
-    assert not domain.notes and domain.labels.seam is None
+    if "share no node" in comment:
+        assert domain.notes == [domain.labels.pieces_note()]
+    else:
+        assert not domain.notes and domain.labels.seam is None
     assert all(f'"{group.name}"' in comment and len(group.members) for group in domain.labels.groups)

@@ -57,7 +57,7 @@ class Foundation:
         facets = {part: pairs[part].on if part in pairs else boundaries.facets[part] for part in self.laws}
         self.surface = Surface(discretisation, facets, self.directions, free, pairs)
         self.points = self.surface.points
-        self.interfaces = Interfaces(discretisation, pairs, self.surface, free)
+        self.interfaces = Interfaces(discretisation, pairs, self.surface, boundaries.displacement)
         self._coupled = any(
             defines(law, *MECHANICAL)
             for entry in problem.boundaries

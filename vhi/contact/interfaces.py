@@ -10,7 +10,8 @@ from vhi.contact.points import Points, each_times
 from vhi.contact.surface import Surface
 from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import total
-from vhi.fem.basis import IDENTITY, Basis, FollowingInCircle, JumpBasis, petsc_matrix
+from vhi.fem.basis import Basis, FollowingInCircle, JumpBasis, petsc_matrix
+from vhi.fem.boundaries import Prescribed
 from vhi.fem.discretisation import Discretisation
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ _DISTINCT = 0.2
 class Interfaces:
     """Arrays have a row for each contact point, or each owned node. Every call is collective.
 
-    Without pairs the basis is the identity, and every point faces a rigid obstacle at rest.
+    Without pairs the basis is that of the conditions, and every point faces a rigid obstacle at rest.
 
     Attributes:
         paired, tied: the points that face a body, and those of them that cannot move against it.
@@ -34,9 +35,10 @@ class Interfaces:
     """
 
     def __init__(
-        self, discretisation: Discretisation, pairs: Mapping[int, Pair], surface: Surface, free: np.ndarray
+        self, discretisation: Discretisation, pairs: Mapping[int, Pair], surface: Surface, held: Prescribed
     ) -> None:
-        """`free` are the components of the displacement that no condition fixes."""
+        """`held` are the conditions on the displacement. Their basis is part of this one."""
+        free = held.free
         self.pairs = pairs
         self._points = points = surface.points
         self._node = surface.node
@@ -47,7 +49,7 @@ class Interfaces:
         self.free[points.nodes] = points.free
         self.mute = points.blocked & np.isin(self._node, self._node[self.paired])[:, None]
         self.gap = np.zeros(len(points))
-        self.basis: Basis = IDENTITY
+        self.basis: Basis = held.basis
         if surface.opposite is None:
             return
         comm, weights = discretisation.comm, surface.opposite.weights
@@ -56,8 +58,9 @@ class Interfaces:
         self._W = petsc_matrix(comm, weights, discretisation.owned_nodes)
         self._nodal, self._pointwise = self._W.createVecs()
         mixtures = _mixtures(points, free[self._node], self.paired, self.tied)
+        M = _rows_of_M(self._node, mixtures, weights, len(free))
         try:
-            self.basis = JumpBasis(comm, _rows_of_M(self._node, mixtures, weights, len(free)), free.shape[1])
+            self.basis = JumpBasis(comm, M if held.middles is None else M + held.middles, free.shape[1])
         except FollowingInCircle:
             keys = " and ".join(found.entry.part.key for found in pairs.values())
             raise InputError(

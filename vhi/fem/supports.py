@@ -28,8 +28,7 @@ def support_nodes(discretisation: Discretisation, support: Support) -> np.ndarra
         if not total(domain.comm, len(middles)):
             raise
         vertices = middles[:0]
-    held = np.concatenate([vertices, middles, discretisation.ends[middles].ravel()])  # PENDING
-    return np.flatnonzero(discretisation.marked_by_any_rank(held))
+    return np.flatnonzero(discretisation.marked_by_any_rank(np.r_[vertices, middles]))
 
 
 def middle_rows(discretisation: Discretisation, lone: np.ndarray) -> "csr_array":

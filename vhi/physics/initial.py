@@ -41,7 +41,9 @@ def set_initial_state(discrete: DiscreteProblem) -> None:
         fixed, instant = held_at(0.0), 1e-4 * problem.time.end / problem.time.steps
         if name == "velocity":
             fixed = (4 * (held_at(instant) - fixed) - (held_at(2 * instant) - fixed)) / (2 * instant)
-        with closing(L2Projection(discretisation, as_ufl(value, x, state.t), held.free)) as projection:
+        with closing(
+            L2Projection(discretisation, as_ufl(value, x, state.t), held.free, held.basis)
+        ) as projection:
             projection.solve(fixed)
             variable.reset(rows(projection.field).copy())
         if not discretisation.comm.allreduce(np.isfinite(variable.old).all(), op=min):

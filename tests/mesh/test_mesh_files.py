@@ -214,7 +214,13 @@ def test_an_h_that_cannot_fit_is_refused(monkeypatch, h):
         build(shipped_geometries()["quarter-disc.geo"], h=h)
 
 
-COARSE = {"inclined-crack.geo": 10, "pin-joint.geo": 10, "roller-on-block.geo": 50, "shrink-fit.geo": 0.02}
+COARSE = {
+    "round-punch.geo": 100,
+    "inclined-crack.geo": 10,
+    "pin-joint.geo": 10,
+    "roller-on-block.geo": 50,
+    "shrink-fit.geo": 0.02,
+}
 
 
 @pytest.mark.parametrize("name", shipped_geometries())

@@ -40,6 +40,11 @@ if TYPE_CHECKING:
         Tresca as Tresca,
         Viscous as Viscous,
     )
+    from vhi.laws.implicit_flow import (
+        FlowStep as FlowStep,
+        ImplicitFlowLaw as ImplicitFlowLaw,
+        VonMises as VonMises,
+    )
     from vhi.laws.normal import (
         Bilateral as Bilateral,
         Compliance as Compliance,

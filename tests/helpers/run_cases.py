@@ -88,6 +88,9 @@ def assert_same_run(folder, expected_folder, old_rows=0):
     for entry, quantities in expected.summary["entries"].items():
         for quantity in quantities if old_rows else ():
             expected.history[f"{entry}_{quantity}"][:old_rows] = np.nan
+    for name in expected.history if old_rows else ():  # the energy balance needs a run's whole past
+        if name == "external_work" or name.endswith("_dissipation"):
+            expected.history[name][:] = np.nan
     for name, column in expected.history.items():
         if not name.endswith("iterations"):
             assert_close(

@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import bodies, plane, solid
+from benchmarks import bodies, files, plane, solid
 from benchmarks.report import heading
 
 BENCHMARKS = {
@@ -20,6 +20,7 @@ BENCHMARKS = {
         solid.ranks,
         solid.size,
         solid.oversubscribed,
+        files.files,
     )
 }
 

@@ -87,26 +87,30 @@ class Contact:
         return self.project_position(self.points.local(x) + self.offset, p, gamma)
 
     def project_position(self, q: np.ndarray, p: np.ndarray, gamma: np.ndarray) -> Projection:
-        """The projection of the positions q and the tractions p."""
+        """The projection of the positions q and the tractions p.
+
+        With the trial s = q + gamma p, Signorini's and Coulomb's laws give r = min(s_n, 0), the pressure
+        p_n = (s_n - r) / gamma_n, and the slip max(|s_t| - gamma_t mu p_n, 0) s_t / |s_t|. Other laws have
+        their own curves in the same places.
+        """
         trial = q + gamma * (p - self.preload)
         position, slope = trial.copy(), np.zeros((*q.shape, q.shape[1]))
         for part, (normal, friction) in self.laws.items():
             at = slice(None) if len(self.laws) == 1 else np.flatnonzero(self.points.part == part)
-            s, length, weight, blocked = trial[at], gamma[at], self.weight[at], self.points.blocked[at]
-            r, dr = self._normal_resolvent(
-                normal, s[:, 0], q[at, 0], length[:, 0] * weight[:, 0], blocked[:, 0]
-            )
+            s, g, weight, blocked = trial[at], gamma[at], self.weight[at], self.points.blocked[at]
+            r, dr = self._normal_resolvent(normal, s[:, 0], q[at, 0], g[:, 0] * weight[:, 0], blocked[:, 0])
             position[at, 0], slope[at, 0, 0] = r, dr
             if not friction.resists:
                 slope[at, 1:, 1:] = np.eye(q.shape[1] - 1)
                 continue
-            pressure = self.preload[at, 0] + (s[:, 0] - r) / length[:, 0]
+            pressure = self.preload[at, 0] + (s[:, 0] - r) / g[:, 0]
             factor, dfactor = friction.pressure_factor(pressure)
-            reach = length[:, 1] * weight[:, 1]
-            position[at, 1:], slope[at, 1:, 1:], dreach = self._friction_resolvent(
+            reach = g[:, 1] * weight[:, 1]  # gamma_t mu
+            position[at, 1:], slope[at, 1:, 1:], slip_by_reach = self._friction_resolvent(
                 friction.curve, s[:, 1:], q[at, 1:], reach * factor, blocked[:, 1]
             )
-            slope[at, 1:, 0] = dreach * (reach * dfactor * (1 - dr) / length[:, 0])[:, None]
+            # Coulomb's coupling: the slip's derivative in s_n, through the pressure in its bound.
+            slope[at, 1:, 0] = slip_by_reach * (reach * dfactor * (1 - dr) / g[:, 0])[:, None]
         return Projection(position, self.preload + (trial - position) / gamma, q - position, slope, gamma)
 
     def with_all_digits(self, projection: Projection, p: np.ndarray) -> Projection:
@@ -157,12 +161,12 @@ class Contact:
         slope = across * identity + (radial[:, None, None] - across) * along[:, :, None] * along[:, None, :]
         traction = np.divide(size - slip, reach, out=np.zeros_like(size), where=reach > 0)
         position = np.where(reach[:, None] > 0, slip[:, None] * along, s)
-        dreach = -(radial * traction)[:, None] * along
+        slip_by_reach = -(radial * traction)[:, None] * along
         if blocked.any():
             unit = _friction(curve, q[blocked] / self.k)
-            position[blocked], dreach[blocked] = s[blocked] - reach[blocked, None] * unit, -unit
+            position[blocked], slip_by_reach[blocked] = s[blocked] - reach[blocked, None] * unit, -unit
             slope[blocked] = identity
-        return position, slope, dreach
+        return position, slope, slip_by_reach
 
     def with_stabilised_slope(self, projection: Projection, p: np.ndarray) -> Projection:
         """The projection with a slope that keeps a slip in a plane from swinging round.

@@ -85,7 +85,7 @@ class Workload:
         repeats = (2 if self.matrix_drifts else 1) * (1 if self.dim == 2 else 8)
         dense = repeats * (2e-11 * m**3 + 2e-8 * m**2)
         direct = self.factors * (2 * self.factor_seconds + solves) / np.sqrt(self.ranks) + self.steps * dense
-        iterative = 0.02 + (1.5e-5 if self.dim == 2 else 3e-5) * self.unknowns / self.ranks
+        iterative = 0.02 + 1.5e-5 * self.unknowns / self.ranks
         return direct < (self.steps + 2) * iterative
 
 

@@ -94,14 +94,14 @@ class EnergyBalance:
     def columns(self, row: Sums, old: Sums | None, stages: Sequence[tuple[Solution, Sums]]) -> Sums:
         """For a row that has its energies and `friction_work`. Each stage comes with the `densities` summed.
 
-        A run that an earlier release began has no balance.
+        A run that an earlier release began has no balance, and gets NaN.
         """
         columns = {_STORED: stages[-1][1][_STORED]} if _STORED in self.densities else {}
         added = dict.fromkeys([_EXTERNAL, *self._dissipations], 0.0)
         if old is None:
             return columns | added | {_SCHEME: 0.0}
         if _SCHEME not in old:
-            return {}
+            return columns | dict.fromkeys([*added, _SCHEME], np.nan)
         for stage, sums in stages:
             outer = dict(zip((_EXTERNAL, _VISCOUS), self._on_boundary(stage), strict=True))
             for name in added:

@@ -82,9 +82,12 @@ class Stepper:
     def attempt(self, t: float, gauge: Gauge | None = None) -> None:
         """Solve the step to time t, or raise NotConverged. `gauge` reads each stage before the last."""
         step = self._step(self.scheme, t, gauge)
-        if step.order == 2 and self._trend.overshoots(step.stages, step.step_size):
+        if step.order == 2 and self._overshoots(step):
             step = self._step(WITHOUT_OVERSHOOT, t, gauge)
         self.latest = step
+
+    def _overshoots(self, step: Solution) -> bool:
+        return self._trend.overshoots(step.stages, step.step_size) or self.discrete.surface_laws.overshoot()
 
     def _step(self, scheme: Scheme, t: float, gauge: Gauge | None) -> Solution:
         old, state = self.accepted, self.state

@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import bodies, files, plane, solid
+from benchmarks import hertz, sweep_speed, bodies, files, plane, solid
 from benchmarks.report import heading
 
 BENCHMARKS = {
@@ -15,6 +15,9 @@ BENCHMARKS = {
         plane.paper,
         plane.prony,
         plane.start_up,
+        plane.first_run,
+        hertz.accuracy,
+        sweep_speed.sweep,
         bodies.two_blocks,
         bodies.pair_iterations,
         solid.ranks,

@@ -1,10 +1,14 @@
 """The 2D jobs, on one core."""
 
 import json
+import os
 import sys
 from functools import partial
 from math import dist, hypot
 from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 from benchmarks.processes import ROOT, Failed, Run, in_turn, python_with, solve, timed
 from benchmarks.report import fact, figure
@@ -37,13 +41,13 @@ def _against_peers(case: Path, rounds: dict[str, int]) -> Run:
 
 def layer() -> None:
     """The hemivariational layer"""
-    ours = _against_peers(LAYER, rounds={"dolfinx": 5, "ngsolve": 5})
+    ours = _against_peers(LAYER, rounds={"dolfinx": 3})
     figure("vhi's memory, MB", ours.megabytes)
 
 
 def stick_slip() -> None:
     """Stick and slip"""
-    ours = _against_peers(STICK_SLIP, rounds={"dolfinx": 3})
+    ours = _against_peers(STICK_SLIP, rounds={})
     figure("vhi's memory, MB", ours.megabytes)
     figure("Newton iterations a step", ours.result["iterations"]["nonlinear"] / ours.result["steps"])
 
@@ -95,6 +99,17 @@ def prony() -> None:
     fact("4,000 steps", many)
     figure("Ratio of times", many.seconds / few.seconds)
     figure("Ratio of memory", many.megabytes / few.megabytes)
+
+
+def first_run() -> None:
+    """campo-3.3-square with an empty cache of forms, and with a full one"""
+    ratios = []
+    for _ in range(3):
+        with TemporaryDirectory() as cache, patch.dict(os.environ, XDG_CACHE_HOME=cache):
+            cold, warm = (solve("campo-3.3-square") for _ in range(2))
+        fact("Empty, and full", f"{cold.seconds:.2f} s and {warm.seconds:.2f} s")
+        ratios.append(cold.seconds / warm.seconds)
+    figure("Median ratio", median(ratios))
 
 
 def start_up() -> None:

@@ -6,6 +6,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+from benchmarks.report import fact, figure
+
 CASE = ["barboteu-layer", "--set", "mesh.cells=[16,8]", "--set", "time.steps=8", "--quiet"]
 KEY = "boundary.1.traction.1"
 LOADS = [-200 - 2 * number for number in range(50)]
@@ -18,15 +20,16 @@ def seconds(folder: Path, *words: str) -> float:
     return perf_counter() - started
 
 
-def main() -> None:
-    """Print both times, after a run that compiles the forms."""
+def sweep() -> None:
+    """A sweep of 50 small cases, against 50 commands"""
     with TemporaryDirectory() as name:
         folder = Path(name)
-        seconds(folder, "run")
+        seconds(folder, "run")  # compiles the forms
         singles = 5 * sum(seconds(folder, "run", "--set", f"{KEY}={load}") for load in LOADS[::5])
         swept = seconds(folder, "sweep", "--vary", f"{KEY}={','.join(map(str, LOADS))}")
-    print(f"sweep {swept:.1f} s, 50 commands {singles:.1f} s, ratio {swept / singles:.3f}")
+    fact("The sweep, and the commands", f"{swept:.1f} s and {singles:.1f} s")
+    figure("Their ratio", swept / singles)
 
 
 if __name__ == "__main__":
-    main()
+    sweep()

@@ -13,9 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import cffi
-import cffi.recompiler
 import ffcx.codegeneration
-import ffcx.compiler
 import ffcx.naming
 import ffcx.options
 import numpy as np
@@ -46,12 +44,14 @@ def module_name(source: Source) -> str:
 
 def c_code(source: Source, name: str) -> str:
     """FFCx's kernels, within CFFI's extension module of this name."""
+    from ffcx.compiler import compile_ufl_objects  # a warm cache spares the time to load it
+
     if isinstance(source, ufl.Form):
         kind, symbol = "form", ffcx.naming.form_name(source, 0, name)
     else:
         kind, symbol = "expression", ffcx.naming.expression_name(source, name)
     options = ffcx.options.get_options(FFCX_OPTIONS)
-    (_, kernels), _ = ffcx.compiler.compile_ufl_objects([source], options, namespace=name)
+    (_, kernels), _ = compile_ufl_objects([source], options, namespace=name)
     wrapper = _wrapper(kind).replace("VHI_MODULE", name).replace(f"{kind}_VHI", symbol)
     return wrapper.replace("VHI_KERNELS", kernels)
 
@@ -84,6 +84,8 @@ def _setting(name: str) -> str:
 @cache
 def _wrapper(kind: str) -> str:
     """What CFFI writes around the kernels. It differs from form to form only in two names."""
+    from cffi.recompiler import make_c_source
+
     builder = cffi.FFI()
     builder.cdef(
         declarations.UFC_HEADER_DECL.format(np.dtype(default_scalar_type).name)
@@ -94,5 +96,5 @@ def _wrapper(kind: str) -> str:
     )
     with TemporaryDirectory() as folder:
         file = Path(folder, "wrapper.c")
-        cffi.recompiler.make_c_source(builder, "VHI_MODULE", "VHI_KERNELS", str(file))
+        make_c_source(builder, "VHI_MODULE", "VHI_KERNELS", str(file))
         return file.read_text()

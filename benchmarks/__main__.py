@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import hertz, sweep_speed, bodies, files, plane, solid
+from benchmarks import bodies, files, hertz, plane, solid, sweep_speed
 from benchmarks.report import heading
 
 BENCHMARKS = {

@@ -2,6 +2,7 @@
 
 Each function takes the step's system, its contact laws, a start and the tolerances. It gives the solution,
 or raises NotConverged. Only the active set iteration declares a solution: the others find it a better start.
+`convex` means that no law falls too steeply for the body; Coulomb friction is convex only at a frozen bound.
 """
 
 from contextlib import suppress
@@ -34,7 +35,7 @@ class Shortcut(Protocol):
 
     @property
     def is_exact(self) -> bool:
-        """Whether the full system would fail too, if this does."""
+        """Whether it ends on the full system's own equations, so that a retry on those would fail too."""
 
     def solve(
         self, iteration: Iteration, contact: Contact, start: Iterate, tolerances: Tolerances

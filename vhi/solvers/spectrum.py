@@ -122,7 +122,7 @@ def largest_compliance(
 
 
 def convexity_ratio(system: System, contact: Contact, x: np.ndarray, accuracy: float) -> float:
-    """The laws' steepest fall against the body's stiffness. Below 1 the problem is convex."""
+    """The laws' steepest fall against the body's stiffness. Below 1, a step with given bounds is convex."""
     if any(np.isinf(law.curve.fall) for pair in contact.laws.values() for law in pair):
         return np.inf
     return (

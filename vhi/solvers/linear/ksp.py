@@ -39,7 +39,7 @@ class LinearSolver:
                 plain.destroy()
                 pc.setType("lu")
             pc.setFactorSolverType("petsc")
-            pc.setFactorOrdering("nd")
+            pc.setFactorOrdering("metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd")
             pc.setFactorPivot(zeropivot=1e-300)  # the default is an absolute number
         else:
             use_mumps(pc, ordering=2)  # minimum fill: quick, and the same on every run

@@ -6,8 +6,12 @@ the contact points, C their frames and q = C x + offset their positions, the equ
     R(x) + a C' p = 0                       the forces balance at every free component
     q - resolvent(q + gamma p) = 0          the laws hold at every point, for any gamma > 0
 
-The resolvent is linear piece by piece, so an iteration takes each point to be on one piece of its law (open
-or closed, sticking or slipping) and solves the linear problem that results.
+The resolvent is smooth piece by piece. An iteration takes each point to be on one piece of its law (open or
+closed, sticking or slipping), linearises that piece, and solves the linear problem that results. In 3D the
+slope of a slipping point is stiffened until its friction lies along its slip.
+
+gamma has a value for each component of each point. It only decides which piece is tried next, so changing it
+is the first defence against a cycle: it is quartered after a setback, and raised where a slip reverses.
 """
 
 from dataclasses import dataclass
@@ -142,7 +146,7 @@ class _Equations:
             return self._balance.judge(at.bulk_force, self._contact.points.forces(self.traction_on_graph(at)))
         self._progress.note(error, at.projection)
         # While the active set still changes, an exact linear solve is wasted (Eisenstat and Walker).
-        rough = min(self._progress.gain**2, 1e-2) if self._contact.laws else 0.0
+        rough = min(self._progress.error_ratio**2, 1e-2) if self._contact.laws else 0.0
         self._accuracy = max(0.3 * at.error_allowed / error, rough)
         if self._progress.since_lowest:
             self._lower_gamma()

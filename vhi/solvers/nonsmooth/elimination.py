@@ -1,20 +1,20 @@
 """One Newton correction, with the tractions eliminated node by node.
 
-With C the frames of the points, a their areas and S the slope of the resolvent, the correction solves
+With C the frames of the points, a their areas and D the slope of the resolvent, the correction solves
 
-    K dx + a C' dp = -force,        (I - S) C dx - S gamma dp = -mismatch.
+    K dx + a C' dp = -force,        (I - D) C dx - D gamma dp = -mismatch.
 
 Take any nodal stiffness c, and let y = dx - (force + K dx) / c: where a node would be without dp, if its
 neighbours stayed. The first equation is then dx = y - Y dp, with Y = a C' / c. Put into the second, it gives
 
-    ((I - S) C Y + S gamma) dp = (I - S) C y + mismatch,        or        dp = G y + h,
+    ((I - D) C Y + D gamma) dp = (I - D) C y + mismatch,        or        dp = G y + h,
 
 at each node alone. So dx = P y - Y h, with the mobility P = I - Y G, and what remains for all nodes is
 
     (c (I - P) + P K) dx = -c Y h - P force.
 
 P is 1 in a direction that is free and 0 in one that is held, so rigid bounds are exact and no large number
-enters the matrix.
+enters the matrix. Under `condensed` the nodes are the contact nodes alone, and K is their Schur complement.
 """
 
 from dataclasses import dataclass, replace
@@ -28,13 +28,15 @@ from vhi.solvers.linear.system import Mobility
 
 @dataclass(frozen=True)
 class _Local:
-    """The matrices of n nodes that each have m traction components."""
+    """The matrices of a group of nodes. Their `components` are those of the tractions of all their points."""
 
     group: NodeGroup
-    Y: np.ndarray  # (n, dim, m)
-    G: np.ndarray  # (n, m, dim)
-    h: np.ndarray  # (n, m)
-    release: np.ndarray | float  # (n, m) added to dp where held constraints contradict each other
+    Y: np.ndarray  # (nodes, dim, components)
+    G: np.ndarray  # (nodes, components, dim)
+    h: np.ndarray  # (nodes, components)
+    release: (
+        np.ndarray | float
+    )  # (nodes, components) added to dp where held constraints contradict each other
 
 
 class Elimination:
@@ -95,19 +97,22 @@ class Elimination:
 
 def _eliminate(points: Points, group: NodeGroup, projection: Projection, c: np.ndarray) -> _Local:
     members = group.members
-    n, points_per_node = members.shape
+    nodes, points_per_node = members.shape
     dim = points.frame.shape[1]
-    m = points_per_node * dim
+    components = points_per_node * dim
+    shape = nodes, components
     # Stack the points of each node.
-    C = points.free_frame[members].reshape(n, m, dim)
-    S = np.einsum("npij,pq->npiqj", projection.slope[members], np.eye(points_per_node)).reshape(n, m, m)
-    gamma = projection.gamma[members].reshape(n, m)
-    mismatch = projection.mismatch[members].reshape(n, m)
+    C = points.free_frame[members].reshape(nodes, components, dim)
+    D = np.einsum("npij,pq->npiqj", projection.slope[members], np.eye(points_per_node)).reshape(
+        *shape, components
+    )
+    gamma = projection.gamma[members].reshape(shape)
+    mismatch = projection.mismatch[members].reshape(shape)
     a = np.repeat(points.area[members], dim, axis=1)
 
     Y = C.mT * (a / c[group.nodes, None])[:, None]
-    resisted = C - S @ C
-    matrix = resisted @ Y + S * gamma[:, None]
+    resisted = C - D @ C
+    matrix = resisted @ Y + D * gamma[:, None]
     # At a corner, or beside a displacement condition, two constraints may say the same thing.
     inverse = np.linalg.inv(matrix) if group.independent else np.linalg.pinv(matrix, rcond=1e-12)
     h = each_times(inverse, mismatch)
@@ -115,7 +120,7 @@ def _eliminate(points: Points, group: NodeGroup, projection: Projection, c: np.n
         return _Local(group, Y, inverse @ resisted, h, 0.0)
     trial = projection.position[members] + projection.gamma[members] * projection.traction[members]
     conflict = mismatch - each_times(matrix, h)
-    return _Local(group, Y, inverse @ resisted, h, _release(conflict, trial.reshape(n, m), mismatch) / gamma)
+    return _Local(group, Y, inverse @ resisted, h, _release(conflict, trial.reshape(shape), mismatch) / gamma)
 
 
 def _release(conflict: np.ndarray, trial: np.ndarray, mismatch: np.ndarray) -> np.ndarray:

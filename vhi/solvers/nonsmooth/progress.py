@@ -11,10 +11,10 @@ from vhi.core.parallel import total
 # The interior-point method takes about 17 iterations. These numbers, chosen on the seeded survey in
 # tests/survey, hand it the steps that active sets would take much longer over, and few others.
 _FIRST_VERDICT = 6  # iterations before the trend is judged
-_LEAST_FALL = 0.7  # of the number of points that change their piece, over two iterations
+_MOST_LEFT = 0.7  # the points that change their piece in two iterations, over those of the two before
 _FEW_POINTS = 6  # so few changes in two iterations usually end soon, whatever their trend,
 _CRAWLING = 9  # but from this iteration on half as many are taken for a front that moves node by node
-_GOOD_GAIN = 0.1  # of the lowest residual over four iterations, which excuses any trend
+_QUICK_FALL = 0.1  # a lowest residual below this share of that four iterations ago excuses any trend
 _MOST_ITERATIONS = 21
 
 
@@ -25,7 +25,7 @@ class Progress:
         self._comm = comm
         self._patience = patience
         self._hasty = hasty
-        self.gain = 1.0  # the last residual over the one before
+        self.error_ratio = 1.0  # the last residual over the one before
         self.since_lowest = 0  # iterations without a new lowest residual
         self._setbacks = 0  # such iterations in all
         self._error = 0.0
@@ -39,7 +39,7 @@ class Progress:
 
     def note(self, error: float, projection: Projection) -> None:
         """Take in an iterate that has not converged. Raises NotConverged to give up."""
-        self.gain = error / self._error if self._error else 1.0
+        self.error_ratio = error / self._error if self._error else 1.0
         self._error = error
         if error < 0.999 * self._lowest[-1]:
             self._lowest.append(error)
@@ -56,13 +56,13 @@ class Progress:
         iterations = len(self._projections) - 1
         if not _FIRST_VERDICT <= iterations < _MOST_ITERATIONS:
             return iterations >= _MOST_ITERATIONS
-        if self._lowest[-1] < _GOOD_GAIN * self._lowest[-5]:
+        if self._lowest[-1] < _QUICK_FALL * self._lowest[-5]:
             return False
         stiffnesses = np.array([_log_stiffness(projection) for projection in self._projections[-5:]])
         # A smooth law's stiffness drifts; one that changes by more than a factor e^1.5 is on another piece.
         changes = total(self._comm, (np.abs(np.diff(stiffnesses, axis=0)) > 1.5).any(axis=2).sum(axis=1))
         few = _FEW_POINTS if iterations < _CRAWLING else _FEW_POINTS // 2
-        return changes[2:].sum() > max(few, _LEAST_FALL * changes[:2].sum())
+        return changes[2:].sum() > max(few, _MOST_LEFT * changes[:2].sum())
 
 
 def _log_stiffness(projection: Projection) -> np.ndarray:

@@ -89,7 +89,7 @@ def linearised(
     """`yields` marks the points whose normal law can take a compliance; None if no law has a gap.
 
     `rubs` tells whether any has a friction factor. `least` are a pressure and a speed that are negligible,
-    for the difference quotients at zero.
+    in their place at zero.
     """
     here, p, v = effects(motion), motion.pressure, motion.slip_speed
     compliance = np.zeros(len(p))
@@ -97,11 +97,15 @@ def linearised(
         dp = _PROBE * np.abs(p) + least[0]
         compliance = yields * (effects(replace(motion, pressure=p + dp)).gap - here.gap).clip(0) / dp
 
-    factor, dv = here.friction_factor.clip(0), np.where(v > 1e-200, _PROBE * v, least[1])
-    rise = effects(replace(motion, slip_speed=v + dv)).friction_factor - factor if rubs else 0 * v
-    steepness = np.where((rise > _ROUNDING * factor) & (unit_friction > 0), rise / dv, 0.0)
-    # The line must not pass below zero at rest.
-    steepness = np.minimum(steepness, np.divide(factor, v, out=steepness.copy(), where=v > 1e-200))
+    factor, steepness = here.friction_factor.clip(0), np.zeros(len(p))
+    if rubs:
+        # A law such as log(v) does all its rising at speeds that move nothing. Those count as rest.
+        v = np.maximum(v, least[1])
+        moving, faster = (effects(replace(motion, slip_speed=s)).friction_factor for s in (v, v + _PROBE * v))
+        rises = (faster - moving > _ROUNDING * factor) & (moving >= factor) & (unit_friction > 0)
+        factor = np.maximum(factor, moving)
+        # The line must not pass below zero at rest.
+        steepness = rises * np.minimum((faster - moving) / _PROBE, factor) / v
     return FrozenLaws(
         gap=here.gap - compliance * p,
         pressure_factor=here.pressure_factor.clip(0),

@@ -29,7 +29,7 @@ from vhi.stepping.solution import Balance
 from vhi.stepping.surface_coupling import SurfaceCoupling
 from vhi.stepping.touching import Touching
 
-_MOST_PASSES = 200  # a front of debonding or of slip may need a few for each node that it crosses
+_MOST_PASSES = 400  # a front of debonding or of slip may need a few for each node that it crosses
 
 
 class Coupling:
@@ -111,7 +111,7 @@ class Coupling:
                 damage()
             before = _packed(guess, solvers)
             sketch = self._may_sketch and self._foresight.expects_more
-            balance = self._mechanics.solve(t, k, lag, again=passes > 0, sketch=sketch)
+            balance = self._solve_mechanics(t, k, lag, passes > 0, sketch)
 
             contact = surface.solved(t, k, lag)
             reached = surface.motion(
@@ -136,6 +136,16 @@ class Coupling:
         raise NotConverged(
             f"the mechanics and the {' and the '.join(names or ['surface terms'])} do not agree"
         )
+
+    def _solve_mechanics(self, t: float, k: float, lag: bool, again: bool, sketch: bool) -> Balance:
+        """The first guess may give too little friction to hold the body. Then start from one that sticks."""
+        try:
+            return self._mechanics.solve(t, k, lag, again, sketch)
+        except NotConverged:
+            if again or not self._laws.define("friction_factor"):
+                raise
+        self.surface.freeze_rough()
+        return self._mechanics.solve(t, k, lag)
 
     def _old_motion(self, touching: Touching) -> Motion:
         state, old = self._discrete.state, self._discrete.foundation.variables.old

@@ -31,7 +31,9 @@ class SurfaceCoupling:
         self._work = FrictionWork(discrete, self._bounds)
         self.acts = laws.define(*MECHANICAL)
         dim, points = discrete.domain.dim, foundation.points
-        modulus = max(float(np.max(m.elasticity.mandel(dim))) for m in discrete.regions.materials)
+        self._modulus = modulus = max(
+            float(np.max(m.elasticity.mandel(dim))) for m in discrete.regions.materials
+        )
         self._compliance = discrete.domain.diameter / modulus  # makes a length of a traction
         self._may_open, yields = np.zeros((2, len(points)), bool)
         for part, (normal, _) in foundation.laws.items():
@@ -97,6 +99,14 @@ class SurfaceCoupling:
             )
             foundation.frozen = replace(frozen, springs=frozen.springs * ~foundation.interfaces.mute)
         return before
+
+    def freeze_rough(self) -> None:
+        """Raise the frozen friction until nothing slides: a coefficient of 10, or a bound of the modulus."""
+        foundation = self._foundation
+        assert foundation.frozen is not None
+        coulomb = [part for part, (_, law) in foundation.laws.items() if law.pressure_dependent]
+        rough = np.where(np.isin(foundation.points.part, coulomb), 10.0, self._modulus)
+        foundation.frozen = replace(foundation.frozen, friction_factor=rough)
 
     def agrees(self, before: FrozenLaws | None, motion: Motion, t: float) -> bool:
         """Whether the laws that gave this motion say of it what those frozen at it do, to the tolerance."""

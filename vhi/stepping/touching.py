@@ -5,13 +5,15 @@ import numpy as np
 from vhi.contact.variables import ContactState
 
 _SWINGS = 3  # between open and closed in one stage, after which a point may touch in part
+# Of a swing's depth. A partial point is pressed this much, times its share, to keep it off the kink at zero.
+_PRESSED = 1e-3
 
 
 class Touching:
     """1 where a point is not open, and else 0; through the passes of one stage.
 
     A conductance can leave a point with neither state: closed, it cools and shrinks away, and open, it warms
-    until it closes. It then rests on the obstacle with no pressure, and conducts a share that keeps it there
+    until it closes. It then rests on the obstacle with hardly any pressure, and conducts a share that keeps it there
     (Barber's imperfect contact, 1978).
 
     Attributes:
@@ -27,6 +29,7 @@ class Touching:
         self._depth: np.ndarray | None = None
         self._swings = np.zeros(len(may_open), int)
         self._reach = np.zeros(len(may_open))  # how far a swing moves the depth
+        self._pressed = np.zeros(len(may_open))  # the depth at which a partial point touches in full
         self.partial = np.zeros(len(may_open), bool)
         self.changed = False
 
@@ -38,6 +41,7 @@ class Touching:
     def follow(self, contact: ContactState, before: np.ndarray) -> np.ndarray:
         """The shares for this result of a pass, which began from the shares `before`."""
         depth = self.depth(contact)
+        depth = depth - self._pressed * before
         if self._depth is not None:
             swung = (depth < 0) != (self._depth < 0)
             self._swings += swung
@@ -47,6 +51,7 @@ class Touching:
             overshot &= np.abs(depth) > 1e-2 * self._reach * before.clip(1e-3)
             self._reach[overshot] *= 2
             partial, self.partial = self.partial, self._swings >= _SWINGS
+            self._pressed = np.where(self.partial & ~partial, _PRESSED * self._reach, self._pressed)
             self.changed = bool((overshot | (partial != self.partial)).any())
         self._depth = depth
         share = before + depth / np.where(self.partial, self._reach, 1.0)

@@ -23,7 +23,7 @@ class FieldResidual(Residual):
 
         |a - div b|^2 / (d / h^2 + c) + (|[b nu]|^2 + |b nu - what flows in|^2) / (d / h + sqrt(d c))
 
-    where no bound is active (Verfürth, 1998). What flows in from a contact is the solver's own flux.
+    where no bound is active, with Verfürth's weights. What flows in from a contact is the solver's own flux.
     """
 
     def __init__(self, discrete: DiscreteProblem, equation: FieldEquation, norm: FieldNorm) -> None:

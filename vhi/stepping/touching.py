@@ -13,8 +13,8 @@ class Touching:
     """1 where a point is not open, and else 0; through the passes of one stage.
 
     A conductance can leave a point with neither state: closed, it cools and shrinks away, and open, it warms
-    until it closes. It then rests on the obstacle with hardly any pressure, and conducts a share that keeps it there
-    (Barber's imperfect contact, 1978).
+    until it closes. It then rests on the obstacle with hardly any pressure, and conducts a share that
+    keeps it there: Barber's imperfect contact.
 
     Attributes:
         partial: the points that have swung so often that their share is being sought.

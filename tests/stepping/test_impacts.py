@@ -1,9 +1,11 @@
 """Impacts at second order keep their energy, their momentum and a steady force."""
 
+import processes
 import pytest
 from bars import energy, impact
-from cases import solve
+from cases import assert_same, solve
 from pytest import approx
+from run_cases import written
 
 import vhi
 
@@ -67,3 +69,16 @@ def test_a_body_that_bounces_with_friction_gains_no_energy(mesh, plane, side, ve
     with_friction = energy(history) + history["friction_work"] / history["kinetic_energy"][0]
     assert history[f"momentum_{'xyz'[len(velocity) - 1]}"][-1] > 0 and history["friction_work"][-1] > 0
     assert with_friction.max() <= 1.005 and with_friction[-1] > 0.9
+
+
+@long
+def test_the_mass_moves_alike_on_three_ranks_and_each_body_keeps_its_own(tmp_path):
+    changes = {"time": {"end": 0.2, "steps": 20, "order": 2}, "initial.velocity": ["20*(x < -0.5) + 1", 1]}
+    case = vhi.Case.load("colliding-bars").replace(changes)
+    serial = vhi.run(case, tmp_path / "serial", quiet=True).history
+    assert serial["momentum_x"][0] == approx(220) and serial["momentum_y"][0] == approx(20)
+    ended = processes.vhi("run", written(case, tmp_path), "-o", tmp_path / "parallel", ranks=3)
+    assert ended.returncode == 0, ended.stderr
+    parallel = vhi.Result.load(tmp_path / "parallel").history
+    for name in ("kinetic_energy", "impact_force_x", "scheme_dissipation"):
+        assert_same(parallel[name], serial[name], 1e-6)

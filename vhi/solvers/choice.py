@@ -17,6 +17,7 @@ from vhi.solvers.methods import Method
 from vhi.solvers.stated_laws import StatedLaws
 
 CONDENSING = ("condensed", "uzawa", "penalty_duality", "convexification")
+_MOST_FOR_NEWTON_IN_3D = 10_000  # unknowns; above that, a factor for each iteration costs more than multigrid
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ def choose(requested: str, laws: Laws, work: Workload, general: bool) -> str:
     has_mumps = PETSc.Sys.hasExternalPackage("mumps")
     if requested == "auto":
         if general:
-            return "newton" if has_mumps and work.direct_fits(dense=False) else "multigrid"
+            large = work.dim == 3 and work.unknowns > _MOST_FOR_NEWTON_IN_3D
+            return "newton" if has_mumps and work.direct_fits(dense=False) and not large else "multigrid"
         return "condensed" if has_mumps and work.direct_fits(True) and work.condensing_pays else "multigrid"
     if requested != "multigrid" and not (has_mumps and work.direct_fits(requested in CONDENSING)):
         cause = (

@@ -1,13 +1,13 @@
 """The shortcut of `condensed`: the interior is factored once, and the iteration runs on the contact nodes.
 
-One correction, from the true residual r = R(x) and with S the Schur complement:
+One pass, from the true residual r = R(x) and with S the Schur complement:
 
     1. condense   force = r_c - K_ci K_ii^-1 r_i
     2. iterate    on rank 0, solve the contact problem force + S (x_c' - x_c) + contact forces = 0
     3. expand     x_i' = x_i - K_ii^-1 (r_i + K_ic (x_c' - x_c))
 
-With the factor of the true K, one correction solves the step. When damage or a nonlinear term has changed
-K, the old factor corrects again and again, until that costs more than a new one.
+With the factor of the true K, one pass solves the step. When damage or a nonlinear term has changed
+K, the passes are repeated with the old factor, until that costs more than a new one.
 """
 
 from collections.abc import Callable
@@ -34,8 +34,8 @@ from vhi.solvers.nonsmooth.active_set import Iterate
 from vhi.solvers.nonsmooth.balance import BalanceTest
 from vhi.solvers.tolerances import Tolerances
 
-_FACTOR_COST = 150  # in corrections, as measured on the stick-slip benchmark with damage
-_LEAST_GAIN = 0.3  # a correction that leaves more of the error than this is a setback
+_FACTOR_COST = 150  # in passes, as measured on the stick-slip benchmark with damage
+_MOST_ERROR_LEFT = 0.3  # a pass that leaves a greater share of the error is a setback
 
 
 class Condensation:
@@ -55,12 +55,12 @@ class Condensation:
         self._interior: Interior | None = None
         self._factored_version = 0
         self._k = np.nan
-        self._wasted = 0  # corrections that a new factor would have spared
+        self._wasted = 0  # passes that a new factor would have spared
         self.residual = np.zeros(system.free.shape)  # R(x) at the last solution
 
     @property
     def is_exact(self) -> bool:
-        """Only a nonlinear term, such as a truncation, can defeat the symmetric factor."""
+        """Whether the passes must converge, if need be with a new factor. A nonlinear term spoils that."""
         return self._system.bulk.linear
 
     def prepare(self, k: float, x: np.ndarray) -> None:
@@ -72,7 +72,7 @@ class Condensation:
     def solve(
         self, iteration: Iteration, contact: Contact, start: Iterate, tolerances: Tolerances
     ) -> Iterate:
-        """Correct until the true forces balance."""
+        """Repeat the pass until the true forces balance."""
         system, comm = self._system, self._comm
         inner = replace(tolerances, tolerance=tolerances.tolerance / 2, rounding=tolerances.rounding / 2)
         balance = BalanceTest(system, tolerances) if len(system.floating) else None
@@ -80,8 +80,8 @@ class Condensation:
         residual = system.residual(start.x)
         last_error = np.inf
         setbacks = 0
-        for corrections in range(200):
-            iterate = self._corrected(iteration, contact, iterate, residual, inner)
+        for passes in range(200):
+            iterate = self._after_pass(iteration, contact, iterate, residual, inner)
             # The laws hold by now; what remains to be seen is the balance of the true forces.
             residual = self.residual = system.residual(iterate.x)
             contact_force = contact.points.forces(iterate.traction)
@@ -93,12 +93,12 @@ class Condensation:
                 if balance is None or balance.judge(residual, contact_force):
                     return iterate
                 continue
-            is_setback = error > _LEAST_GAIN * last_error
+            is_setback = error > _MOST_ERROR_LEFT * last_error
             if is_setback:
                 setbacks += 1
             if not np.isfinite(error) or setbacks > (10 if self.is_exact else 2):
                 break
-            if corrections > 1:
+            if passes > 1:
                 self._wasted += 1
             if is_setback:
                 self.factor(iterate.x)
@@ -106,17 +106,17 @@ class Condensation:
         raise NotConverged('the bulk equations do not settle; solver.method = "newton" may do better')
 
     def sketch(self, contact: Contact, start: Iterate, tolerances: Tolerances) -> Iterate:
-        """The contact nodes of one correction. The interior does not follow them, which spares a solve."""
+        """The contact nodes of one pass. The interior does not follow them, which spares a solve."""
         residual = self._system.residual(start.x)
-        return self._corrected(semismooth, contact, start, residual, tolerances, expands=False)
+        return self._after_pass(semismooth, contact, start, residual, tolerances, expands=False)
 
     @property
     def can_sketch(self) -> bool:
-        """Whether one correction would solve the step."""
+        """Whether one pass would solve the step."""
         is_current = self.is_exact and self._system.bulk.version == self._factored_version
         return is_current and not len(self._system.floating)
 
-    def _corrected(
+    def _after_pass(
         self,
         iteration: Iteration,
         contact: Contact,
@@ -147,7 +147,7 @@ class Condensation:
         comm, floating = self._comm, self._system.floating
         force = stacked_on_root(comm, self._interior.condensed(residual, solved))
         load_sizes = np.zeros(0)
-        if len(self._interior.touching):  # keep the resultants, whatever the interior solve has left out
+        if len(self._interior.contact_modes):  # keep the resultants, whatever the solve has left out
             resultants = floating.resultants(residual) - products(comm, floating.inertia, solved[None])[:, 0]
             if comm.rank == 0:
                 force = self._dense.floating.with_resultants(force, self._to_dense_modes @ resultants)
@@ -193,19 +193,19 @@ class Condensation:
         """The floating modes N are condensed too: S N_c is the condensed K N."""
         system, comm, floating = self._system, self._comm, self._system.floating
         stiffness = stacked_on_root(comm, system.stiffness)
-        modes = np.zeros((len(interior.touching), *self._all_points.free.shape))
+        modes = np.zeros((len(interior.contact_modes), *self._all_points.free.shape))
         inertia = np.zeros_like(modes)
-        for index, combination in enumerate(interior.touching):
+        for index, combination in enumerate(interior.contact_modes):
             modes[index] = stacked_on_root(comm, combined(combination, floating.modes[:, system.nodes]))
             if len(floating.unresisted) < len(floating):
                 force = combined(combination, floating.inertia)
                 inertia[index] = stacked_on_root(comm, interior.condensed(force, interior.solve(force, 0.0)))
         if comm.rank == 0:
-            unresisted = floating.unresisted @ interior.touching.T
+            unresisted = floating.unresisted @ interior.contact_modes.T
             on_contact, scaling = Floating.scaled(
                 MPI.COMM_SELF, modes, stiffness[:, None], inertia, unresisted
             )
-            self._to_dense_modes = scaling @ interior.touching
+            self._to_dense_modes = scaling @ interior.contact_modes
             self._dense.set_matrix(interior.S, stiffness, on_contact)
 
     def on_contact_nodes[T](self, action: Callable[[System, Contact, np.ndarray], T], contact: Contact) -> T:

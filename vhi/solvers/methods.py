@@ -34,7 +34,7 @@ class Method:
         self.name = name
         self.system = system
         self.bulk = system.bulk
-        self.step_ratio = 0.0  # of the last step: below 1 it was convex
+        self.step_ratio = 0.0  # of the last step: below 1 it was convex, Coulomb friction aside
         self.residual = np.zeros(system.free.shape)  # R(x) at the last solution, reactions included
         self._tolerance = tolerance
         self._condensation = condensation

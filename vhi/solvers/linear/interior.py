@@ -36,9 +36,8 @@ class Interior:
         at_contact = floating.modes[:, nodes]
         shares, combinations = np.linalg.eigh(products(comm, at_contact, self._stiffness * at_contact))
         touches = shares > 1e-14 * shares.max(initial=0.0)
-        self.touching = (
-            np.eye(len(floating)) if touches.all() else combinations.T[touches]
-        )  # rows: the others
+        # (modes that do move a contact node, floating modes): each as a combination of all.
+        self.contact_modes = np.eye(len(floating)) if touches.all() else combinations.T[touches]
         self._modes = combined(combinations.T[~touches], floating.modes) * self._mask
         self._images = combined(combinations.T[~touches], floating.inertia) * self._mask
         self._has_soft_modes = len(null_combinations(products(comm, self._modes, self._images), SOFT)) > 0

@@ -24,7 +24,7 @@ class FrictionResponse:
     curve: Curve = ZERO
     bound: Value = 1.0
     velocity: Values | None = None
-    wear: float | None = None
+    wear: float | None = None  # None for a bound that ignores the pressure, and 0 for plain Coulomb
     creep: float = 0.0  # the speed up to which a regularised law counts as sticking
 
     @property

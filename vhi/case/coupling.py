@@ -33,7 +33,7 @@ _AT_POINTS = re.compile(
 def check_declarations(model: Model) -> None:
     """A model's own names become keys, fields and columns, so they must be free and in one spelling."""
     taken = {key for table in ("initial", "exact", "boundary") for key in keys_in(CASE, table)}
-    own = {"field": declared(model, Field), "key": material_keys(model)}
+    own = {"field": list(declared(model, Field)), "key": list(material_keys(model))}
     used = {"field": (taken | {*_RESULTS}) - {"temperature"}, "key": keys_in(CASE, "region")}
     for kind, name in ((kind, name) for kind, names in own.items() for name in names):
         if name in used[kind] or canonical(name) != name:

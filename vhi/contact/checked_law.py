@@ -1,7 +1,7 @@
 """A surface law at the points of one entry, called so that each mistake is one message that names it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from vhi.core.spelling import suggestion
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.sampling import field_sampler, sampler
 from vhi.laws.heat import ContactHeat
-from vhi.laws.surface import LIKE_A_FIELD, Flux, SurfaceLaw, SurfaceState, defines, value_fields
+from vhi.laws.surface import LIKE_A_FIELD, Flux, SurfaceLaw, SurfaceState, defines, keys_of_law, value_fields
 from vhi.laws.variables import SurfaceVariable, declared
 from vhi.laws.varying_friction import VaryingFriction
 
@@ -24,7 +24,7 @@ class CheckedLaw:
         self._key = key
         self._given = law
         self._comm = discretisation.comm
-        nodal = [f.name for f in fields(law) if LIKE_A_FIELD in f.metadata] if is_dataclass(law) else []
+        nodal = [field.name for field in keys_of_law(law) if LIKE_A_FIELD in field.metadata]
         self._samplers = {
             name: (field_sampler if name in nodal else sampler)(f"{key}.{name}", value, discretisation, nodes)
             for name, value in value_fields(law).items()

@@ -54,7 +54,7 @@ class Contact:
         """The same laws at other points, whose rows of any array `rows` gives."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         arrays = {name: rows(value) for name, value in values.items() if isinstance(value, np.ndarray)}
-        return replace(self, points=points, **arrays)
+        return replace(self, points=points, **arrays)  # type: ignore[arg-type]
 
     def springs(self, q: np.ndarray) -> np.ndarray:
         """(n, dim): the stiffness of what acts beside the laws at the positions q, such as a bond."""

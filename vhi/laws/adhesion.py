@@ -40,7 +40,8 @@ class Adhesion(SurfaceLaw):
     def update(self, c: SurfaceState) -> dict[str, PerPoint]:
         d, s, b_old = np.maximum(-c.penetration, 0), c.slip, c.old("bond")
         stretch = self.normal_stiffness * d**2 + self.tangential_stiffness * np.vecdot(s, s)
-        weakened = (b_old + c.k * self.rate * self.energy) / (1 + c.k * self.rate * stretch)
+        pace = c.k * np.asarray(self.rate)
+        weakened = (b_old + pace * self.energy) / (1 + pace * stretch)
         return {"bond": np.minimum(b_old, weakened)}
 
     def springs(self, c: SurfaceState) -> tuple[PerPoint, PerPoint]:

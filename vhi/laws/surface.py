@@ -6,7 +6,7 @@ the new time: the step is repeated until they and the mechanics agree.
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import Field, dataclass, fields, is_dataclass
 
 import numpy as np
 
@@ -122,9 +122,14 @@ def defines(law: SurfaceLaw, *methods: str) -> bool:
     return any(getattr(type(law), method) is not getattr(SurfaceLaw, method) for method in methods)
 
 
+def keys_of_law(law: object) -> tuple[Field[object], ...]:
+    """The fields of a dataclass; any other law has none."""
+    return fields(law) if is_dataclass(law) else ()
+
+
 def value_fields(law: SurfaceLaw) -> dict[str, Value]:
     """Those of its fields that are declared as a `Value`, and so may vary in space and time."""
-    typed = {field.name: field.type for field in fields(law)} if is_dataclass(law) else {}
+    typed = {field.name: field.type for field in keys_of_law(law)}
     # By its text, since an annotation may be a string, a union or `Annotated`.
     names = [name for name, hint in typed.items() if re.search(r"\bValue\b", str(hint))]
     return {name: getattr(law, name) for name in names}

@@ -55,7 +55,7 @@ class SurfaceVariable(Declaration):
 def declared[T](owner: object, kind: type[T]) -> dict[str, T]:
     """The attributes of this kind that an object or its classes have, by name, in the order written."""
     classes = (owner if isinstance(owner, type) else type(owner)).__mro__
-    attributes = {}
+    attributes: dict[str, object] = {}
     for holder in (*reversed(classes), owner):
         attributes |= getattr(holder, "__dict__", {})
     found = {name: value for name, value in attributes.items() if isinstance(value, kind)}

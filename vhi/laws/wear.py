@@ -25,7 +25,8 @@ class Wear(SurfaceLaw):
         require(not_negative("coefficient", self.coefficient))
 
     def update(self, c: SurfaceState) -> dict[str, PerPoint]:
-        return {"wear": c.old("wear") + c.k * self.coefficient * np.maximum(c.pressure, 0) * c.slip_speed}
+        rate = self.coefficient * np.maximum(c.pressure, 0) * c.slip_speed
+        return {"wear": c.old("wear") + c.k * rate}
 
     def gap(self, c: SurfaceState) -> PerPoint:
         return c.new("wear")

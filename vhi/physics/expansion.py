@@ -20,11 +20,11 @@ class Expansion:
 
     def __init__(self, heat: Heat, theta: Unknown, state: State) -> None:
         self._state = state
-        reference = heat.reference
+        reference: Expr = heat.reference
         if isinstance(reference, ufl.classes.ScalarValue):
             # As a field, it keeps the stress linear in fields alone, which is quick to evaluate.
-            reference = fem.Function(state.discretisation.scalars)
-            reference.x.array[:] = float(heat.reference)
+            number, reference = float(reference), fem.Function(state.discretisation.scalars)
+            reference.x.array[:] = number
         self._new = heat.expansion * (theta.new - reference)
         self._old = heat.expansion * (theta.old - reference)
 

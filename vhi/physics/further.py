@@ -114,7 +114,9 @@ class FurtherFields:
 
     def _model(self) -> Model:
         problem = self._problem
-        names = dict.fromkeys(name for given in (problem, *problem.regions) for name in given.own_keys)
+        names = dict.fromkeys(
+            [*problem.own_keys, *(name for region in problem.regions for name in region.own_keys)]
+        )
         values: dict[str, object] = {}
         for name in names:
             body = problem.own_keys.get(name, getattr(problem.model, name, None))

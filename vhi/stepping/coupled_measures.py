@@ -15,7 +15,7 @@ from vhi.stepping.solution import Solution
 
 def field_extremes(discrete: DiscreteProblem, solution: Solution) -> dict[str, float]:
     """NAME_min and NAME_max of each scalar further field, at the nodes. It is collective."""
-    row = {}
+    row: dict[str, float] = {}
     for name, field in discrete.problem.further_fields.items():
         if not field.vector:
             values = discrete.discretisation.nodal_values(solution.nodal(name))

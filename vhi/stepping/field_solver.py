@@ -114,7 +114,7 @@ class FieldSolver:
 
     def linearise(self, unknown: np.ndarray) -> _Linearisation:
         y, inflow = unknown.reshape(self._free.shape), self._inflow
-        self._matrix.update(y, inflow and inflow.conductance)
+        self._matrix.update(y, inflow.conductance if inflow else None)
         force = self._bulk.residual(y)
         if inflow:
             force += self._exchange.residual(y, inflow)

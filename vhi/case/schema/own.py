@@ -106,7 +106,7 @@ def extended(case: Table, own: OwnKeys) -> Table:
 
 def known_laws() -> dict[str, type]:
     """The users' surface laws, by their classes' names in snake case, and those that packages register."""
-    found = {}
+    found: dict[str, type] = {}
     for law in _subclasses(SurfaceLaw):
         if not law.__module__.startswith("vhi."):
             found[canonical(re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", law.__name__))] = law
@@ -118,7 +118,7 @@ def known_laws() -> dict[str, type]:
     return found
 
 
-def _subclasses(cls: type) -> Iterator[type]:
+def _subclasses(cls: type[SurfaceLaw]) -> Iterator[type[SurfaceLaw]]:
     for subclass in cls.__subclasses__():
         yield subclass
         yield from _subclasses(subclass)

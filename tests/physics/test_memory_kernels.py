@@ -30,6 +30,7 @@ def test_a_held_strain_gives_the_integral_of_the_fractional_kernel_at_any_steps(
     assert stress == approx(0.001 * YOUNG * (1 + weight * t ** (1 - power) / gamma(2 - power)), rel=1e-7)
 
 
+@long
 @both_orders
 @pytest.mark.parametrize("weight", [-0.5, 1.0, 4.0])
 def test_creep_under_the_kernel_of_abel_converges_at_first_order_or_better(order, weight):
@@ -63,6 +64,7 @@ def stored_numbers(folder):
     return sum(array.size for array in Checkpoint.read(folder / "checkpoint.npz").arrays.values())
 
 
+@long
 @pytest.mark.parametrize("memory", [{"prony": [[300, 100]]}, {"prony": [[-90, 100]]}])
 def test_a_kernel_far_faster_than_the_step_is_stable_at_second_order(memory):
     case = remembering({"traction": [0, "1e8*min(t, 1)"]}, memory)
@@ -70,6 +72,7 @@ def test_a_kernel_far_faster_than_the_step_is_stable_at_second_order(memory):
     assert history["probe0_y"][-1] == approx(1e8 / YOUNG / (1 + memory["prony"][0][0] / 100), rel=1e-3)
 
 
+@long
 def test_a_fractional_run_goes_on_to_a_later_end_from_a_checkpoint_of_constant_size(tmp_path):
     case = remembering({"traction": [3e7, 1e8]}, {"fractional": [1, 0.5]}).replace({"time.order": 2})
     longer = case.replace({"time.end": 4, "time.steps": 16})

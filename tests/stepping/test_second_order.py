@@ -59,13 +59,10 @@ def test_the_stages_rates_add_up_to_the_step_and_sdirk2_has_second_order():
     assert lengths == approx([lengths[0]] * 6)
 
 
+@long
 @pytest.mark.parametrize(
     ("model", "spacing"),
-    [
-        ("kelvin_voigt", "uneven"),
-        pytest.param("long_memory", "uneven", marks=long),
-        *(pytest.param(model, "even", marks=long) for model in MATERIALS),
-    ],
+    [("kelvin_voigt", "uneven"), ("long_memory", "uneven"), *((model, "even") for model in MATERIALS)],
 )
 def test_every_model_converges_at_second_order_with_damage_and_sliding_friction(model, spacing):
     grids = [uneven(n) if spacing == "uneven" else {"end": 1, "steps": n, "order": 2} for n in (20, 40, 80)]
@@ -104,6 +101,7 @@ def test_friction_still_opposes_a_sudden_slip():
     assert_same(second.array("displacement"), first.array("displacement"))
 
 
+@long
 def test_irreversible_damage_never_heals_at_long_steps():
     case = pressed("kelvin_voigt").replace({"damage.irreversible": True, "damage.lambda_u": 4e3})
     with vhi.Simulation(case.replace({"time.end": 4, "time.steps": 7})) as simulation:
@@ -134,9 +132,8 @@ def test_chosen_steps_follow_the_root_of_the_tolerance():
         assert run.summary["estimators"]["relative_time"] < tolerance
 
 
-@pytest.mark.parametrize(
-    "variant", ["tolerance", *(pytest.param(name, marks=long) for name in ("kernel", "prony", "perzyna"))]
-)
+@long
+@pytest.mark.parametrize("variant", ["tolerance", "kernel", "prony", "perzyna"])
 def test_a_run_that_is_stopped_again_and_again_ends_like_an_unbroken_one(variant, tmp_path):
     case = small(variant, {"time.order": 2, "output.fields": 3})
     vhi.run(case, tmp_path / "whole", quiet=True)

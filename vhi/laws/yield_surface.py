@@ -90,7 +90,7 @@ class Return:
         t = p + g A M p + g kinematic p,    |p| = radius + hardening g |p| if g > 0,
 
     where |p| is von Mises' stress. Along the axes of A M, each component of p is that of t times
-    1 / (1 + g (weight + kinematic)), which leaves one equation for g (Simo and Taylor, 1986).
+    1 / (1 + g (weight + kinematic)), which leaves one equation for g.
     """
 
     def __init__(

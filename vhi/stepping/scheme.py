@@ -58,7 +58,7 @@ class Scheme:
 
 BACKWARD_EULER = Scheme((Stage(start=0.0, end=1.0, weights=(1.0,)),))
 
-# Alexander's L-stable method (1977). Its stages are equally long, so they have one matrix.
+# Alexander's L-stable method. Its stages are equally long, so they have one matrix.
 GAMMA = 1 - 1 / sqrt(2)
 _REACH = (1 - GAMMA) / GAMMA
 # With g(t + GAMMA k) in the first stage, the velocity of a held node would be of first order, and so would a

@@ -125,6 +125,17 @@ def test_a_support_holds_every_node_that_it_selects():
     assert result.array("displacement")[chosen, 0] == approx(1e-6 * np.sin(9 * y[chosen]), rel=1e-12)
 
 
+def test_a_support_may_hold_the_middles_of_edges_and_leave_their_ends_free():
+    keys = pressed_block(2, mesh={"size": [1, 1], "cells": [3, 3], "order": 2})
+    keys["boundary"].pop()
+    result = run(**keys, support=[{"where": "x == 0.5 and y < 0.6", "displacement_x": 1e-6}])
+    widening = STEEL["poisson"] * 5e6 / STEEL["young"]
+    assert result.array("displacement")[:, 0] == approx(
+        1e-6 + widening * (result.points[:, 0] - 0.5), abs=1e-14
+    )
+    assert result.contact["pressure"] == approx(5e6, rel=1e-9)
+
+
 @long
 def test_a_nearly_incompressible_tube_does_not_lock(tmp_path):
     rubber, mesh = {"young": 1.0, "poisson": 0.4999}, {"file": geo(tmp_path, TUBE), "h": 0.22}

@@ -5,13 +5,13 @@ from mpi4py import MPI
 import meshio
 import numpy as np
 import pytest
+from mesh_checks import mesh_arrays, restore_domain
 from pytest import approx
 from round_bodies import TUBE, geo
 
 from vhi.fem.discretisation import Discretisation
 from vhi.mesh.build import build_domain
 from vhi.mesh.refine import refined
-from vhi.mesh.saved import mesh_arrays, restore_domain
 from vhi.mesh.sources import Bodies, Body, MeshFile
 
 # The corners of each element, and the edges of its further nodes, in VTK's order.

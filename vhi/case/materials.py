@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vhi.case.reading import FAULTY, Faulty, Keys, Reading, is_sound
+from vhi.case.reading import FAULTY, Checked, Faulty, Keys, Reading, is_sound
 from vhi.case.schema.keys import MATERIAL
 from vhi.case.schema.records import built
 from vhi.laws.elasticity import AXISYMMETRIC, Anisotropic, Isotropic, Tensor
@@ -54,7 +54,8 @@ class MaterialReader:
             made["viscosity"] = self._tensor(
                 keys["viscosity"], paths["viscosity"], self._plane(own), elasticity
             )
-        if isinstance(memory := keys.get("memory"), float) or varies(memory):
+        memory: Checked = keys.get("memory")
+        if isinstance(memory, float) or varies(memory):
             made["memory"] = Prony([(memory, 0.0)])
         elif isinstance(memory, dict):
             made["memory"] = self._kernel(memory, paths["memory"]) if is_sound(memory) else FAULTY

@@ -43,10 +43,8 @@ class TrueErrors(Record):
         if not problem.material.density and problem.initial.velocity is None:
             self._undefined_at_start = {"velocity_l2", *(["stress_l2"] if problem.material.viscosity else [])}
         # Nor has it a steady field there, unless the model solves for t = 0.
-        for name, equation in discrete.form.further.items():
-            if equation.steady and not (
-                problem.model.starts_in_equilibrium or name in problem.initial.further
-            ):
+        for name, own in discrete.form.further.items():
+            if own.steady and not (problem.model.starts_in_equilibrium or name in problem.initial.further):
                 self._undefined_at_start |= {f"{name}_l2", f"{name}_h1"}
 
     def observe(self, level: Level, old: Level | None) -> None:

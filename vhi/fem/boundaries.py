@@ -1,7 +1,6 @@
 """The boundary entries of a problem on its mesh, and the conditions that fix unknowns."""
 
 from collections.abc import Iterator
-from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -14,7 +13,7 @@ from vhi.fem.basis import IDENTITY, Basis, JumpBasis
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.sampling import Sampler, sampler
 from vhi.fem.supports import middle_rows, support_nodes
-from vhi.problem.problem import Boundary, Entry, Problem
+from vhi.problem.problem import Boundary, Entry, Problem, Support
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -94,11 +93,9 @@ class Boundaries:
         self._end = problem.time.end
         selections = []
         faults: list[str] = []
-        for select, entry in [(self._facets, entry) for entry in self.entries] + [
-            (partial(support_nodes, discretisation), support) for support in problem.supports
-        ]:
+        for entry in problem.entries:
             try:
-                selections.append(select(entry))
+                selections.append(self._selected(entry))
             except InputError as error:
                 faults += error.args
         if faults:
@@ -129,11 +126,13 @@ class Boundaries:
         if discretisation.degree > 1 and problem.supports:
             self.displacement.hold_middles()
 
-    def _facets(self, entry: Boundary) -> np.ndarray:
-        """Those of an entry. A facet on the axis has no area, and so no contact."""
+    def _selected(self, entry: Entry) -> np.ndarray:
+        """A support's nodes, or a boundary's facets. A facet on the axis has no area, and so no contact."""
         discretisation = self._discretisation
+        if isinstance(entry, Support):
+            return support_nodes(discretisation, entry)
         facets = discretisation.domain.facets(entry.part)
-        if discretisation.axisymmetric and entry.in_contact:
+        if discretisation.axisymmetric and isinstance(entry, Boundary) and entry.in_contact:
             facets = facets[~discretisation.on_axis[discretisation.facet_nodes(facets)].all(axis=1)]
             if not total(discretisation.comm, len(facets)):
                 raise InputError(

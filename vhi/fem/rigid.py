@@ -88,8 +88,8 @@ class _WithoutTestStrain(MultiFunction):
 
 
 def _is_axisymmetric_test_gradient(tensor: Expr) -> bool:
-    tests = extract_arguments(tensor) if isinstance(tensor, ufl.classes.ListTensor) else ()
-    return len(tests) == 1 and tests[0].ufl_shape == (2,) and tensor == axisymmetric_gradient(tests[0])
+    tests = extract_arguments(tensor) if isinstance(tensor, ufl.classes.ListTensor) else []
+    return any(test.ufl_shape == (2,) and tensor == axisymmetric_gradient(test) for test in tests)
 
 
 def without_stress_term(form: ufl.Form) -> ufl.Form:

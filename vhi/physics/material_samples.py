@@ -1,7 +1,7 @@
 """A material that varies in space: its values, and the few constant materials that stand for its extremes."""
 
 from dataclasses import fields, replace
-from functools import cache, partial
+from functools import partial
 from itertools import combinations
 
 from mpi4py import MPI
@@ -21,7 +21,7 @@ MOST_IN_RATIOS = 8  # formulas; with more, as in a matrix, their ratios are left
 
 def at_points[T](law: T, points: np.ndarray) -> T:
     """The law with an array, over these (n, 3) points, for each number that varies."""
-    return with_values(law, cache(lambda formula: formula.evaluate(points, 0.0)))
+    return with_values(law, lambda formula: formula.evaluate(points, 0.0))
 
 
 def extremes(comm: MPI.Comm, material: Material, key: str, points: np.ndarray, dim: int) -> list[Material]:

@@ -11,12 +11,12 @@ from vhi.case.schema.keys import CASE, HEAT, MATERIAL
 from vhi.case.schema.own import keys_in, law_table, material_keys
 from vhi.case.schema.records import built
 from vhi.core.errors import InputError
-from vhi.core.spelling import canonical
+from vhi.core.spelling import canonical, most_alike
 from vhi.core.values import Values
 from vhi.laws.friction import varying_bound
 from vhi.laws.heat import Heat
 from vhi.laws.normal import Damped
-from vhi.laws.surface import SurfaceLaw, value_fields
+from vhi.laws.surface import SurfaceLaw, defines, value_fields
 from vhi.laws.variables import Field, SurfaceVariable, declared
 from vhi.problem.model import Model
 from vhi.problem.problem import Boundary
@@ -172,6 +172,12 @@ def _check_law(law: SurfaceLaw, names: set[str]) -> None:
         names.add(name)
     for name in declared(law, Field):
         raise InputError(f"{title}.{name}: a Field belongs to a model; a law declares a SurfaceVariable")
+    methods = [name for name in vars(SurfaceLaw) if not name.startswith("_")]
+    if not defines(law, *methods):
+        raise InputError(f"{title} would do nothing; define one of its methods {', '.join(methods)}")
+    for name in (name for name, value in vars(type(law)).items() if callable(value) and name not in methods):
+        if (meant := most_alike(name, methods, 0.85)) and not defines(law, meant):
+            raise InputError(f"{title}.{name}: vhi would never call it; did you mean {meant!r}?")
     values: Mapping[str, object] = value_fields(law)
     if texts := [name for name, value in values.items() if isinstance(value, str)]:
         raise InputError(

@@ -11,6 +11,7 @@ from vhi.case.schema import kinds
 from vhi.case.trial import try_law
 from vhi.core.errors import InputError
 from vhi.core.spelling import canonical, did_you_mean, nearest, shown
+from vhi.laws.surface import SurfaceLaw
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,8 @@ class Law:
     def _own(self, reading: Reading, law: object, path: str) -> Checked:
         if isinstance(law, type):
             raise InputError(f"is the class {law.__name__}; give an instance, {law.__name__}(...)")
+        if isinstance(law, SurfaceLaw) and not isinstance(law, self.protocol):
+            raise InputError(f"{type(law).__name__} is a SurfaceLaw; give it as `surface`, beside a law here")
         shipped = [table.record for table in self.tables.values() if table.record]
         if not isinstance(law, (self.protocol, *self.other_protocols, *shipped)):
             methods = ", or with ".join(

@@ -98,7 +98,9 @@ def assert_same_run(folder, expected_folder, old_rows=0):
             )
     assert_close(found.times, expected.times, "times")
     for name in expected.fields:
-        frames = [[run.array(name, i) for i in range(len(run.times))] for run in (found, expected)]
+        # The frames that the first release wrote lack the fields that came later.
+        first = old_rows if name.startswith(("strain", "principal_stress")) else 0
+        frames = [[run.array(name, i) for i in range(first, len(run.times))] for run in (found, expected)]
         assert_close(*frames, name)
     for name in expected.contact.keys() & {"x", "y", "pressure"}:
         assert_close(found.contact[name], expected.contact[name], name)

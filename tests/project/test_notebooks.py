@@ -51,6 +51,11 @@ CLAIMS = {
             assert abs(fit.parameters[key] - value) < 3 * fit.standard_errors[key], key
         assert fit.parameters["p2"] < fit.parameters["p1"] and 0.005 < fit.misfit < 0.015
     """,
+    "8": """
+        import numpy as np
+        assert abs(soaked.history["lip_force_y"][-1] / 2 - 12) < 0.05
+        assert abs(np.diff(np.log(worn.history["lip_force_y"]))[-1] / 0.2 + 0.4) < 0.03
+    """,
     "9": """
         assert all(abs(result.history[f"{name}_force_y"][-1] - 5) < 1e-7 for name in ("sole", "floor"))
         assert 1 < edge_over_middle[100] < edge_over_middle[1000] < edge_over_middle[10000]

@@ -25,7 +25,7 @@ _HASTY_ITERATIONS = 10  # in which the active set moves together with the flow
 _STIFFENING = 1e-8  # of the elasticity, in the tangent: without hardening that would be singular
 _ROUGH = 1e-2  # the accuracy of a contact problem while the flow is still far off
 _ROUNDING = 1e-14  # of the trial stress
-_RUNAWAY = 1e4  # growth of the trial stress since the first iterate
+_RUNAWAY = 1e4  # growth of the trial stress since the first iterate that flows
 _SURPRISE = 3  # a first iterate this much longer than expected was found with too soft a tangent
 _LIMIT = "the limit load, which is the most that the body can carry without hardening"
 
@@ -81,7 +81,7 @@ class FlowNewton:
     def _converged(self, laws: Contact, found: _Trial, size: float, exact: bool = False) -> _Trial:
         """Iterate from a first trial, which was solved to the full tolerance if it is `exact`."""
         iterate, response = found.iterate, found.response
-        first_size, runaways = self._norm(response.trial), 0
+        first_size, runaways = 0.0, 0
         for _ in range(_MOST_ITERATIONS):
             self.defects.append(defect := self._defect(found))
             if not np.isfinite(defect):
@@ -89,7 +89,9 @@ class FlowNewton:
             if defect <= self._tolerance and exact:
                 self._linearise(found.response, 0.0)
                 return found
-            runaways += self._norm(found.response.trial) > _RUNAWAY * first_size
+            if defect > _ROUGH:  # until then, a gap may still be open and the body without stress
+                first_size = first_size or self._norm(found.response.trial)
+            runaways += 0 < _RUNAWAY * first_size < self._norm(found.response.trial)
             if runaways > 2:
                 raise NotConverged(f"the plastic flow has no bound: the load exceeds {_LIMIT}")
             if response is not found.response:

@@ -37,7 +37,7 @@ def files() -> None:
             )
         figure("Their speed-up", seconds[0] / seconds[1])
         flags = [word for setting in settings for word in ("--set", setting)]
-        command = "run", BLOCK, "--quiet", "-o", Path(folder, "out"), *flags
+        command = ["run", str(BLOCK), "--quiet", "-o", f"{folder}/out", *flags]
         peaks = [
             int(word) / 1024
             for word in timed(MPIRUN, "-n", "6", sys.executable, "-c", WITH_PEAKS, *command).result.split()

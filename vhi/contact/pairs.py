@@ -46,7 +46,8 @@ def find_pairs(
     discretisation: Discretisation, boundaries: Boundaries, directions: Mapping[int, Direction]
 ) -> dict[int, Pair]:
     """By the entry's place in the case. It is collective."""
-    pairs, faults = {}, []
+    pairs = {}
+    faults: list[str] = []
     clamped = np.flatnonzero(~boundaries.displacement.free.any(axis=1))
     for part, entry in enumerate(boundaries.entries):
         if entry.against:

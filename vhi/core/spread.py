@@ -17,6 +17,11 @@ def block_of(comm: "MPI.Comm", count: int) -> slice:
     return slice(*_bounds(comm, count)[comm.rank : comm.rank + 2].tolist())
 
 
+def rows_before(comm: "MPI.Comm", own: int) -> int:
+    """How many rows the lower ranks have, where this one has `own`. It is collective."""
+    return sum(comm.allgather(own)[: comm.rank])
+
+
 @dataclass(frozen=True)
 class Spread:
     """Row `ids[i]` of an array of `count` rows is `rows[i]`. One rank gives each. Methods are collective."""
@@ -44,8 +49,10 @@ class Spread:
 
     def gathered(self) -> np.ndarray | None:
         """The whole array on rank 0, and None on the others."""
-        blocks = [self.block()] if self.comm.size == 1 else self.comm.gather(self.block())
-        return blocks and (blocks[0] if len(blocks) == 1 else np.concatenate(blocks))
+        if self.comm.size == 1:
+            return self.block()
+        blocks = self.comm.gather(self.block())
+        return None if blocks is None else np.concatenate(blocks)
 
 
 def to_holders(comm: "MPI.Comm", count: int, ids: np.ndarray, *columns: np.ndarray) -> list[np.ndarray]:
@@ -80,7 +87,7 @@ def ranks_among_distinct(comm: "MPI.Comm", count: int, pairs: np.ndarray) -> tup
     parcels = _by_holder(comm, count, pairs[:, 0])
     received = comm.alltoall([keys[parcel] for parcel in parcels])
     distinct = np.unique(np.concatenate(received))
-    before = comm.exscan(len(distinct)) or 0
+    before = rows_before(comm, len(distinct))
     numbers = np.empty(len(keys), np.int64)
     answers = comm.alltoall([before + np.searchsorted(distinct, asked) for asked in received])
     numbers[np.concatenate(parcels)] = np.concatenate(answers)

@@ -6,7 +6,7 @@ import dolfinx
 import numpy as np
 
 from vhi.core.parallel import on_root, total
-from vhi.core.spread import Spread, fetch, ranks_among_distinct, to_holders
+from vhi.core.spread import Spread, fetch, ranks_among_distinct, rows_before, to_holders
 from vhi.mesh.cell_groups import membership
 from vhi.mesh.curved import LEAST_SIZE_KEPT, new_nodes_by_patch, onto_geometry, shifts_onto
 from vhi.mesh.distribute import Blocks, distribute, from_blocks, whole_mesh
@@ -91,7 +91,7 @@ def _split(domain: Domain, marked: np.ndarray | None) -> tuple[np.ndarray, np.nd
         fine, parents, _ = dolfinx.mesh.refine(mesh, edges, partitioner=None)
     finally:
         mesh.geometry.x[:] = true_points
-    first = domain.comm.exscan(len(parents)) or 0
+    first = rows_before(domain.comm, len(parents))
     children = np.empty_like(fine.geometry.dofmaps[0])
     children[np.asarray(fine.topology.original_cell_index) - first] = fine.geometry.dofmaps[0]
     ends = halved_edges(shifted, domain.cell_nodes[parents], fine.geometry.x[:, :dim], children)

@@ -69,7 +69,7 @@ def _fill(
     from vhi.core.parallel import collectively
 
     try:
-        file = MPI.File.Open(comm, f"ufs:{name}" if ":" in name else name, MPI.MODE_WRONLY)
+        file = MPI.File.Open(MPI.Intracomm(comm), f"ufs:{name}" if ":" in name else name, MPI.MODE_WRONLY)
     except MPI.Exception:  # which every rank then meets
         raise OutputError(
             f"cannot write {path} from every rank. Choose a folder that all of them see."

@@ -20,7 +20,7 @@ import numpy as np
 
 from vhi.core.errors import InputError
 from vhi.core.parallel import largest, total
-from vhi.core.spread import block_of, fetch, to_holders
+from vhi.core.spread import block_of, fetch, rows_before, to_holders
 from vhi.mesh.cell_groups import membership
 from vhi.mesh.connected import piece_numbers
 from vhi.mesh.distribute import Blocks, from_blocks
@@ -98,7 +98,7 @@ def _read(comm: MPI.Comm, path: Path, files: ExitStack) -> tuple[Blocks, Labels]
         _require(comm, rows.shape[1:] == (dim + 1,) and ((rows >= 0) & (rows < count)).all())
     cells, *_ = listed = [np.sort(rows.astype(np.int64), axis=1) for rows in listed]
     _require_sound(comm, count, points, cells)
-    cell_ids = (comm.exscan(len(cells)) or 0) + np.arange(len(cells))
+    cell_ids = rows_before(comm, len(cells)) + np.arange(len(cells))
 
     pieces = _together(comm, lambda: [piece for grid in of_faces for piece in grid_pieces(grid, path)])
     _require(comm, all(p.shape in ("point", "line", "triangle") and p.dim < dim for p in pieces))

@@ -79,7 +79,7 @@ def test_each_model_expands_freely_without_stress(model):
         {"model": "viscoplastic", "time__order": 2},
         {"model": "long_memory"},
         {"model": "fully_damageable", "damage": {"kappa": 0.1, "lambda_d": 0.1, "lambda_u": 10}},
-        {"dim": 3},
+        {"dim": 3, "solver__method": "multigrid", "mesh__cells": [12, 8, 8], "steps": 2},
     ],
     ids=str,
 )

@@ -81,21 +81,21 @@ def flat(x):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("order", [1, 2])
-def test_the_errors_and_the_estimate_fall_at_the_order_of_the_elements(order):
-    """The solution is linear in time, so the steps add no error."""
+@pytest.mark.parametrize(("order", "by_contact", "in_l2"), [(1, True, 2), (2, False, 3), (2, True, 2)])
+def test_the_errors_and_the_estimate_fall_at_the_order_of_the_elements(order, by_contact, in_l2):
+    """The solution is linear in time, so the steps add no error.
+
+    A contact's flux acts node by node, which is accurate to h^2. The same flux as convection is integrated.
+    """
     case = manufactured(bent, lambda t: t, 4, 2, mesh__order=order, output__estimators=True)
+    if not by_contact:
+        convection = {"coefficient": CONDUCTANCE, "ambient": case["boundary.2.heat.obstacle_temperature"]}
+        case = case.replace({"boundary.2.heat": None, "boundary.2.convection": convection})
     summaries = [run(case, mesh__cells=[cells, cells]).summary for cells in (4, 8, 16)]
-    for name, rate in {
-        "temperature_l2": order + 1,
-        "temperature_h1": order,
-        "displacement_h1": order,
-    }.items():
+    for name, rate in {"temperature_l2": in_l2, "temperature_h1": order, "displacement_h1": order}.items():
         found = rates([summary["error"][name] for summary in summaries])
-        print(name, found)
         assert found[-1] > rate - 0.1
     found = rates([summary["estimators"]["space"] for summary in summaries])
-    print(found)
     assert found[-1] == pytest.approx(order, abs=0.15)
 
 
@@ -107,7 +107,6 @@ def test_the_errors_fall_at_the_order_of_the_scheme(order):
     summaries = [run(case, time__steps=steps).summary for steps in (40, 80, 160)]
     for name in ("temperature_l2", "displacement_h1"):
         found = rates([summary["error"][name] for summary in summaries])
-        print(name, found)
         assert found[-1] == pytest.approx(order, abs=0.15)
 
 
@@ -128,5 +127,4 @@ def test_the_estimate_follows_the_error_of_a_temperature_alone():
     for cells in (8, 32):
         summary = run(case, mesh__cells=[cells, cells]).summary
         ratio = summary["estimators"]["relative_space"] / (summary["error"]["temperature_h1"] / size)
-        print(ratio)
         assert 1 < ratio < 6

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import pytest
@@ -146,6 +147,33 @@ def test_a_field_keeps_its_bounds():
     assert (water.min(), water.max()) == (0, 1)
 
 
+class Tracked(Elastic):
+    """A vector that relaxes to the displacement, and damage that the temperature drives."""
+
+    copy = vhi.Field(vector=True)
+    lag: Annotated[vhi.Value, vhi.Key("Its relaxation time")] = 1.0
+
+    def residual(self, s):
+        f = s.field("copy")
+        relaxing = ufl.dot(self.lag * (f.new - f.old) / s.k + f.new - s.u, f.test)
+        return super().residual(s) + relaxing * s.dx + s.field("temperature").new * s.q * s.dx
+
+
+@pytest.mark.long
+def test_a_vector_field_a_key_by_region_and_damage_that_reads_a_field():
+    case = slider({"normal": "bilateral"}, {"displacement_y": -0.01}, model=Tracked, steps=1)
+    result = run(
+        case,
+        heat={"conductivity": 1, "capacity": 1, "source": 0.25},
+        damage={"kappa": 1, "lambda_d": 0, "lambda_u": 0},
+        region=[{"where": "x >= 0", "lag": "2 + t"}],
+        output={"estimators": True},
+    )
+    assert result.array("copy") == pytest.approx(result.array("displacement") / 4, abs=1e-12)
+    assert result.array("damage") == pytest.approx(0.75)
+    assert last(result, "pad_force_y") == pytest.approx(7.5)
+
+
 def model_with(term, **attributes):
     def residual(self, s):
         return Elastic.residual(self, s) + term(s, s.field("phi"))
@@ -209,6 +237,7 @@ def law_with(**methods):
         (law_with(springs=lambda self, c: 1), "two stiffnesses"),
         (law_with(flux=lambda self, c: {"phi": vhi.Flux()}), "'phi', which is no scalar field"),
         (law_with(pressure=vhi.SurfaceVariable()), "Mine.pressure: .* has that name"),
+        (law_with(frictoin_factor=lambda self, c: 1), "did you mean 'friction_factor'"),
         (Coating, "is the class Coating"),
         ({"law": "coatin"}, "did you mean 'coating'"),
         ({"law": "coating", "thickness": 1}, "toughness: is missing"),

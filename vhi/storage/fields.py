@@ -26,7 +26,6 @@ type Mesh = tuple[Stored, Stored]  # the points and the cells
 FRAMES = "fields.frames"
 CONTACT_TABLE = "contact.csv"  # the dataset of a frame that holds its contact table, as records
 _LARGEST_MERGE = 4 * 2**30  # bytes; beyond it the copy would keep a whole job waiting
-_LARGEST_PARALLEL_MERGE = 2**26  # one rank makes that copy, with each array whole
 
 
 @dataclass
@@ -162,13 +161,12 @@ class FieldWriter:
             write_index(self._folder, self._entries, durable=self._checkpointed)
             self._unlisted = 0
 
-    def merge(self, ranks: int = 1) -> None:
+    def merge(self) -> None:
         """Gather the frames in fields.h5, given room. Failing that, they open as well where they are."""
         files = {entry.file for entry in self._entries}
         size = sum(map(self._size, files))
-        largest = _LARGEST_MERGE if ranks == 1 else _LARGEST_PARALLEL_MERGE
         with suppress(OutputError, OSError):
-            if files <= {DATA} or size > min(largest, shutil.disk_usage(self._folder).free / 2):
+            if files <= {DATA} or size > min(_LARGEST_MERGE, shutil.disk_usage(self._folder).free / 2):
                 return
             groups = [(self._folder / entry.file, entry.group) for entry in self._entries]
             hdf5.merge(self._folder / DATA, [(self._folder / DATA, "mesh"), *groups])

@@ -210,7 +210,7 @@ class ResultFolder:
         write_json(self._where / SUMMARY, {"format": FORMAT} | summary)
         self._summarised = True
         if summary.get("status") != "interrupted":  # that run must stop soon, and will be continued
-            self._started.fields.merge(summary.get("ranks", 1))
+            self._started.fields.merge()
 
     def close(self) -> None:
         """Release the folder. One that was made for a run which never started is removed."""

@@ -98,8 +98,7 @@ def merge(path: Path, groups: Iterable[tuple[Path, str]]) -> None:
         with _writing(file) as (store, target):
             for source, group in groups:
                 with reading(source) as other:
-                    for name, values in other[group].items():
-                        store[f"{group}/{name}"] = values[()]
+                    store.copy(other[group], group)  # in small pieces
                 target.raise_deferred()
         return {}
 

@@ -1,6 +1,6 @@
 """Time to accuracy: a cylinder and a sphere of radius 1 are pressed on a rigid plane.
 
-The contact is about 0.25 across, too wide for Hertz's formulas to give three digits. So the reference is a
+The contact reaches out to about 0.2, too far for Hertz's formulas to give three digits. So the reference is a
 fine, graded 2D run of order 2, which for the sphere is axisymmetric.
 """
 

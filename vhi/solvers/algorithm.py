@@ -13,13 +13,14 @@ import numpy as np
 
 from vhi.contact.nodal_laws import Contact
 from vhi.core.errors import NotConverged
-from vhi.core.parallel import largest, norm, total
+from vhi.core.parallel import largest, norm
 from vhi.solvers.linear.system import System
 from vhi.solvers.nonsmooth import classical
 from vhi.solvers.nonsmooth.active_set import Iterate, active_set
 from vhi.solvers.nonsmooth.augmented_lagrangian import multiplier_passes
+from vhi.solvers.nonsmooth.course import Course
 from vhi.solvers.nonsmooth.interior_point import central_path
-from vhi.solvers.tolerances import Tolerances
+from vhi.solvers.tolerances import FORCE_ROUNDING, Tolerances
 
 
 class Iteration(Protocol):
@@ -53,6 +54,8 @@ def solve_step(
     tolerances: Tolerances,
 ) -> Iterate:
     """Choose the iteration, and run it: through the method's shortcut if it has one, else on all unknowns."""
+    if contact.falls and (not convex or method == "convexification"):
+        tolerances = _with_rounding_of_split(system, contact, start, tolerances)
     general: Iteration = semismooth if convex else follow_branch
     by_name: dict[str, Iteration] = {
         "convexification": convexification,
@@ -77,6 +80,8 @@ def semismooth(system: System, contact: Contact, start: Iterate, tolerances: Tol
     if not contact.falls:
         return from_afar(system, contact, start, tolerances)
     nearer = from_afar(system, contact.convexified(start.position), start, tolerances)
+    with suppress(NotConverged):
+        return active_set(system, contact, nearer, tolerances, patience=3, hasty=True)
     return follow_branch(system, contact, nearer, tolerances)
 
 
@@ -101,30 +106,27 @@ def follow_branch(system: System, contact: Contact, start: Iterate, tolerances: 
     Newton's method alone could jump to any branch, or to a saddle. Its answer counts only if it lies where
     the passes are heading.
     """
-    if np.isinf(largest(system.comm, contact.steepest_falls())):  # a drop has no slope to follow
-        return convexification(system, contact, start, tolerances)
     rough = replace(tolerances, tolerance=max(tolerances.tolerance, 1e-4))  # enough to see the direction
+    if np.isinf(largest(system.comm, contact.steepest_falls())):  # a drop has no slope to follow
+        return convexification(system, contact, convexification(system, contact, start, rough), tolerances)
     iterate = start
-    last_length = 0.0
-    for passes in range(1, 65):
-        before = iterate
-        iterate = semismooth(system, contact.convexified(before.position), before, rough)
-        move = iterate.position - before.position
-        length = norm(system.comm, move)
-        at_rest = length <= 1e-9 * last_length
-        # A failed attempt costs as much as a pass or two, so try only when the passes have doubled.
-        if length < last_length and (at_rest or passes.bit_count() == 1):
+    course = Course(system.comm, start.position)
+    for _ in range(64):
+        iterations = system.counts.nonlinear
+        iterate = semismooth(system, contact.convexified(course.frozen), iterate, rough)
+        if system.counts.nonlinear == iterations:  # the move was too small for this tolerance to show
+            if rough.tolerance <= tolerances.tolerance:
+                break
+            rough = replace(rough, tolerance=max(rough.tolerance / 100, tolerances.tolerance))
+            continue
+        course.note(iterate.position)
+        if course.invites_finish:
             with suppress(NotConverged):
                 solution = active_set(system, contact, iterate, tolerances, patience=1)
-                rest = solution.position - iterate.position
-                ahead = at_rest or total(system.comm, np.vdot(rest, move)) >= 0
-                # Twice what is left of a geometric series of moves.
-                reach = last_length if at_rest else length * max(1.0, 2 * length / (last_length - length))
-                if ahead and norm(system.comm, rest) <= reach:
+                if course.leads_to(solution.position):
                     return solution
-        if at_rest:
+        if course.at_rest:
             break
-        last_length = length
     return convexification(system, contact, iterate, tolerances)
 
 
@@ -151,6 +153,18 @@ def penalty_duality(system: System, contact: Contact, start: Iterate, tolerances
     """Bermúdez and Moreno's iteration."""
     return _finished(
         system, contact, classical.penalty_duality(system, contact, start, tolerances), tolerances
+    )
+
+
+def _with_rounding_of_split(
+    system: System, contact: Contact, start: Iterate, tolerances: Tolerances
+) -> Tolerances:
+    """The rising and the falling part of a law can cancel. Unloaded, their rounding is all there is."""
+    frozen = contact.points.forces(contact.convexified(start.position).preload)
+    force = FORCE_ROUNDING * norm(system.comm, frozen)
+    resolution = FORCE_ROUNDING * largest(system.comm, frozen / system.stiffness[:, None])
+    return replace(
+        tolerances, rounding=tolerances.rounding + force, resolution=tolerances.resolution + resolution
     )
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import assert_same, solve
+from cases import assert_same, block, solve
 
 import vhi
 
@@ -52,3 +52,14 @@ def test_a_solid_block_tips_onto_the_nodes_on_either_side_of_its_resultant(metho
     assert forces.sum() == pytest.approx(0.000217 * 199 * 109 * 78.5, rel=1e-7)
     assert forces @ x / forces.sum() == pytest.approx(199 / 2 + 78.5 / 2 * 5.09e-8 / 0.000217, rel=1e-7)
     assert sorted(set(x.round(6))) == [99.5, 124.375]
+
+
+@pytest.mark.parametrize("method", ["condensed", "multigrid"])
+def test_an_unloaded_step_ends_although_the_parts_of_a_falling_law_cancel_only_to_rounding(method):
+    glue = vhi.Graph([[-0.0007, 0], [-0.0003, -10.1], [0, 0]], limit=0)
+    case = block(
+        {"on": "left", "displacement": [0, 0]}, {"on": "bottom", "normal": glue}, model="elastic", steps=1
+    )
+    result = solve(case, solver__method=method)
+    assert np.abs(result.array("displacement")).max() < 1e-15
+    assert result.history["nonlinear_iterations"].max() < 5

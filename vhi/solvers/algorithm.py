@@ -72,10 +72,12 @@ def solve_step(
     return general(system, contact, start, tolerances)
 
 
-def semismooth(system: System, contact: Contact, start: Iterate, tolerances: Tolerances) -> Iterate:
+def semismooth(
+    system: System, contact: Contact, start: Iterate, tolerances: Tolerances, near: bool = False
+) -> Iterate:
     """The default. Active sets nearly always settle at once; if they wander, take what does not."""
     with suppress(NotConverged):
-        return active_set(system, contact, start, tolerances, patience=5, hasty=True)
+        return active_set(system, contact, start, tolerances, patience=5, hasty=True, near=near)
     system.counts.fallbacks += 1
     if not contact.falls:
         return from_afar(system, contact, start, tolerances)
@@ -111,9 +113,9 @@ def follow_branch(system: System, contact: Contact, start: Iterate, tolerances: 
         return convexification(system, contact, convexification(system, contact, start, rough), tolerances)
     iterate = start
     course = Course(system.comm, start.position)
-    for _ in range(64):
+    for passes in range(64):
         iterations = system.counts.nonlinear
-        iterate = semismooth(system, contact.convexified(course.frozen), iterate, rough)
+        iterate = semismooth(system, contact.convexified(course.frozen), iterate, rough, near=passes > 0)
         if system.counts.nonlinear == iterations:  # the move was too small for this tolerance to show
             if rough.tolerance <= tolerances.tolerance:
                 break
@@ -122,7 +124,7 @@ def follow_branch(system: System, contact: Contact, start: Iterate, tolerances: 
         course.note(iterate.position)
         if course.invites_finish:
             with suppress(NotConverged):
-                solution = active_set(system, contact, iterate, tolerances, patience=1)
+                solution = active_set(system, contact, iterate, tolerances, patience=1, near=True)
                 if course.leads_to(solution.position):
                     return solution
         if course.at_rest:

@@ -63,6 +63,11 @@ def first_gamma(contact: Contact, stiffness: np.ndarray) -> np.ndarray:
     return 1 / np.maximum(spring, falls)
 
 
+def _lowered(gamma: np.ndarray, factor: float, contact: Contact, system: System) -> np.ndarray:
+    """gamma over a factor, but no lower than a single node's compliance."""
+    return np.maximum(gamma / factor, np.minimum(gamma, contact.points.compliance(system.stiffness)))
+
+
 def linearise(
     system: System,
     contact: Contact,
@@ -104,12 +109,17 @@ def active_set(
     patience: int,
     limit: int = 60,
     hasty: bool = False,
+    near: bool = False,
 ) -> Iterate:
     """Solve the step, or raise NotConverged after `limit` iterations or `patience` without progress.
 
-    A `hasty` iteration also gives up as soon as the active set stops closing in.
+    A `hasty` iteration also gives up as soon as the active set stops closing in. A start that is `near`
+    solves nearly the same problem: few points will change their piece, and a large gamma would overshoot.
     """
-    equations = _Equations(system, contact, tolerances, Progress(system.comm, patience, hasty))
+    gamma = first_gamma(contact, system.stiffness)
+    if near:
+        gamma = _lowered(gamma, 10, contact, system)
+    equations = _Equations(system, contact, tolerances, gamma, Progress(system.comm, patience, hasty))
     unknown = joined(start.x, start.traction)
     answer = system.snes(len(unknown), "basic", limit).solve(equations, unknown, system.counts)
     return Iterate(answer.x, equations.traction_on_graph(answer), answer.projection.position)
@@ -118,13 +128,15 @@ def active_set(
 class _Equations:
     """The two equations as SNES takes them, with what the iteration has learnt so far."""
 
-    def __init__(self, system: System, contact: Contact, tolerances: Tolerances, progress: Progress) -> None:
+    def __init__(
+        self, system: System, contact: Contact, tolerances: Tolerances, gamma: np.ndarray, progress: Progress
+    ) -> None:
         self._system = system
         self._contact = contact
         self._tolerances = tolerances
         self._progress = progress
         self._balance = BalanceTest(system, tolerances) if len(system.floating) else None
-        self._gamma = first_gamma(contact, system.stiffness)
+        self._gamma = gamma
         self._slid: np.ndarray | None = None  # (points,) at the last iterate; kept once a cycle is suspected
         self._accuracy = 0.0  # of the next linear solve
         self._last_change = np.inf
@@ -148,8 +160,8 @@ class _Equations:
         # While the active set still changes, an exact linear solve is wasted (Eisenstat and Walker).
         rough = min(self._progress.error_ratio**2, 1e-2) if self._contact.laws else 0.0
         self._accuracy = max(0.3 * at.error_allowed / error, rough)
-        if self._progress.since_lowest:
-            self._lower_gamma()
+        if self._progress.since_lowest:  # a large gamma can leap over a piece of a law, there and back
+            self._gamma = _lowered(self._gamma, 4, self._contact, self._system)
         if self._progress.may_cycle:
             self._slid = np.trace(at.projection.slope[:, 1:, 1:], axis1=1, axis2=2) > 0.5
         return False
@@ -185,11 +197,6 @@ class _Equations:
             return False
         increment = largest(self._system.comm, at.x)
         return self._tolerances.stalled_at_rounding(error, at.bulk_size, self._last_change, increment)
-
-    def _lower_gamma(self) -> None:
-        """A large gamma can leap over a piece of a law, there and back: lower it, down to a single node's."""
-        nodal = self._contact.points.compliance(self._system.stiffness)
-        self._gamma = np.maximum(self._gamma / 4, np.minimum(self._gamma, nodal))
 
     def _gamma_against_reversal(self, q: np.ndarray, p: np.ndarray) -> np.ndarray:
         """gamma, raised where a slip runs against its friction until q + gamma p = 0: the point sticks."""

@@ -12,6 +12,9 @@ from vhi.solvers.nonsmooth.barriers import Cone, ConeChange, Ramps, RampsChange,
 
 # A bilateral constraint is a spring this much stiffer than its node, whose traction is carried on.
 _BILATERAL_STIFFNESS = 1e8
+# Friction that builds up within this share of the positions expected, as a regularised law does, is taken to
+# jump. That is close enough for a start, and the cone then has a bound from the first iteration on.
+_SHORT_SLIP = 0.3
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ class RoundedLaws:
         typical = float(friction.bound) if isinstance(friction.bound, float | int) else 1.0
         value = 1.0 if friction.pressure_dependent else traction / (typical or 1.0)
         pieces = _over_step(friction.curve, contact.k, length, value)
-        jumps_at_rest = (pieces[:, 0] == 0) & (pieces[:, 1] == 0)
+        jumps_at_rest = (pieces[:, 0] == 0) & (pieces[:, 1] * pieces[:, 2] < _SHORT_SLIP * length)
         curve = Ramps.centred(pieces[~jumps_at_rest], len(at), length, value)
         laws = cls(
             at=at,

@@ -17,7 +17,7 @@ from benchmarks.processes import ROOT
 from benchmarks.report import fact
 
 ERRORS = (0.01, 0.001)
-LAST_RUN = 5.0  # seconds: a series of ever finer runs ends with the first that takes longer
+LAST_RUN = 8.0  # seconds: a series of ever finer runs ends with the first that takes longer
 COARSEST = 0.25  # the cells' size
 APPROACH = 0.06
 
@@ -32,7 +32,7 @@ class Answer:
 
 def pressed(dim: int, mesh: dict[str, object], plane: str = "strain") -> vhi.Case:
     """A quarter of the cylinder, or an eighth of the sphere."""
-    *across, up = "xyz"[:dim]
+    across, up = "xyz"[: dim - 1], "xyz"[dim - 1]
     squares = " + ".join(f"{axis}^2" for axis in across)
     mirrors = [{"where": f"{axis} == 0", f"displacement_{axis}": 0} for axis in across]
     obstacle = vhi.Signorini(gap=up, direction=[0] * (dim - 1) + [-1])
@@ -65,11 +65,11 @@ def reference(dim: int) -> tuple[float, float]:
 
 
 def series(dim: int, order: int, adaptive: bool) -> Iterator[Answer]:
-    """Each run has about twice the unknowns of the one before."""
+    """Each run has about twice the unknowns of the one before; four times if it is adaptive and plane."""
     file = ROOT / "benchmarks" / "cases" / ("quadrant.geo" if dim == 2 else "octant.geo")
     coarsest = pressed(dim, {"file": str(file), "h": COARSEST, "order": order})
     for level in count(-1):  # the first run only compiles the forms
-        finer = 2 ** (max(level, 0) / dim)
+        finer = 2 ** (max(level, 0) / (1 if adaptive and dim == 2 else dim))
         changes = (
             {"adapt.tolerance": 0.8 / order**2 / finer**order} if adaptive else {"mesh.h": COARSEST / finer}
         )

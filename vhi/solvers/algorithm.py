@@ -113,7 +113,7 @@ def follow_branch(system: System, contact: Contact, start: Iterate, tolerances: 
         return convexification(system, contact, convexification(system, contact, start, rough), tolerances)
     iterate = start
     course = Course(system.comm, start.position)
-    for passes in range(64):
+    for passes in range(512):
         iterations = system.counts.nonlinear
         iterate = semismooth(system, contact.convexified(course.frozen), iterate, rough, near=passes > 0)
         if system.counts.nonlinear == iterations:  # the move was too small for this tolerance to show

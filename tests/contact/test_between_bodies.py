@@ -84,6 +84,7 @@ def test_the_forces_on_the_two_sides_cancel(dim, laws):
         assert_same(force(result, "joint1", kind), force(result, "floor", kind), 1e-9)
 
 
+@pytest.mark.long
 def test_which_side_is_on_matters_less_as_the_mesh_is_refined():
     def difference(refine):
         case = reference("bodies/punch", time__steps=2, mesh__refine=refine)

@@ -80,7 +80,9 @@ def test_the_estimate_is_the_same_on_two_ranks(tmp_path):
     ("case", "max_dofs", "fine"),
     [
         (reference("viscoplastic_tresca", time__steps=10, damage__lambda_u=200, mesh__cells=[4, 4]), 3000, 4),
-        (reference("block_3d", time__steps=2, output__estimators=True), 12_000, 2),
+        pytest.param(
+            reference("block_3d", time__steps=2, output__estimators=True), 12_000, 2, marks=pytest.mark.long
+        ),
         pytest.param(reference("block_3d", time__steps=2), 30_000, 3, marks=pytest.mark.long),
     ],
     ids=["history and damage", "3D", "3D, fine"],

@@ -54,7 +54,7 @@ CLAIMS = {
     "8": """
         import numpy as np
         assert abs(soaked.history["lip_force_y"][-1] / 2 - 12) < 0.05
-        assert abs(np.diff(np.log(worn.history["lip_force_y"]))[-1] / 0.2 + 0.4) < 0.03
+        assert abs(np.diff(np.log(worn.history["lip_force_y"][-2:]))[-1] / 0.2 + 0.4) < 0.03
     """,
     "9": """
         assert all(abs(result.history[f"{name}_force_y"][-1] - 5) < 1e-7 for name in ("sole", "floor"))

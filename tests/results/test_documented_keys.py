@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
+from assemblies import SIGNORINI, rollers, stack
 from run_cases import cli, small, written
 
 import vhi
@@ -51,4 +52,6 @@ def test_the_keys_of_a_check_are_those_documented(tmp_path, capsys):
     }
     assert cli("check", written(case.replace(extras), tmp_path), "--json") == 0
     found = keys(json.loads(capsys.readouterr().out))
+    paired = stack(SIGNORINI, {"on": "b1.top", "pressure": 1}, *rollers(2))
+    found = found - {"pairs"} | {key for key in keys(vhi.check(paired)) if key.startswith("pairs")}
     assert found == documented("The report of a check")

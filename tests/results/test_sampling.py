@@ -93,7 +93,8 @@ def test_a_cut_covers_the_section_once_even_through_nodes(order, position):
 def test_only_what_is_asked_for_is_read(tmp_path):
     now, folder = frame(3, 3, 16), ResultFolder(tmp_path, "run")
     folder.start("", None)
-    folder.add_frame(3, now.time, lambda: box(3, 16), now.nodal, now.cellwise)
+    folder.fields.prepare()
+    folder.fields.add(3, now.time, box(3, 16), now.nodal, now.cellwise)
     folder.finish(summary(), None)
     folder.close()
     tracemalloc.start()

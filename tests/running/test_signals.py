@@ -132,8 +132,8 @@ def test_an_error_on_one_rank_ends_all_of_them(place, tmp_path):
         from mpi4py import MPI
         from vhi.stepping.stepper import Stepper
         usual = Stepper.{place}
-        def failing(self, t):
-            found = usual(self, t)
+        def failing(self, *step):
+            found = usual(self, *step)
             return 1 / 0 if MPI.COMM_WORLD.rank == 1 else found
         Stepper.{place} = failing
         vhi.run(*sys.argv[1:])
@@ -160,14 +160,14 @@ def signalled_attempt(monkeypatch, numbers, failure, after=0):
 
     usual, calls = Stepper.attempt, count()
 
-    def attempt(self, t):
+    def attempt(self, *step):
         if next(calls) == after:
             for number in numbers:
                 signal.raise_signal(number)
             if failure:
                 monkeypatch.setattr(Stepper, "attempt", mock.Mock(side_effect=failure("it failed")))
                 raise failure("it failed")
-        return usual(self, t)
+        return usual(self, *step)
 
     monkeypatch.setattr(Stepper, "attempt", attempt)
 
@@ -230,7 +230,7 @@ def test_a_signal_to_one_rank_in_a_failing_step_ends_them_all(tmp_path):
         import signal, sys, vhi
         from mpi4py import MPI
         from vhi.stepping.stepper import Stepper
-        def failing(self, t):
+        def failing(self, *step):
             if MPI.COMM_WORLD.rank == 1:
                 signal.raise_signal(signal.SIGTERM)
             raise vhi.NotConverged("it failed")

@@ -21,12 +21,12 @@ def test_a_smooth_run_counts_none():
 def test_each_troubled_step_counts_once_and_through_a_resume(tmp_path, monkeypatch):
     attempt = Stepper.attempt
 
-    def troubled(stepper, t):
+    def troubled(stepper, t, gauge):
         if (stepper.state.time, t) in {(0, 1), (0, 0.5), (3, 4)}:
             raise vhi.NotConverged("too long")
         if t in (1, 2, 3):
             stepper.counts.fallbacks += 2
-        attempt(stepper, t)
+        attempt(stepper, t, gauge)
 
     monkeypatch.setattr(Stepper, "attempt", troubled)
     with pytest.warns(vhi.VhiWarning, match="retried in shorter"):

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from time import sleep
 from typing import Any, Protocol, cast
 
 from mpi4py import MPI
@@ -98,6 +99,7 @@ def abort_on_uncaught_errors() -> None:
     def report_and_abort(*exception: Any) -> None:
         report(*exception)
         sys.stderr.flush()
+        sleep(0.3)  # the launcher drops what it has not yet passed on
         MPI.COMM_WORLD.Abort(getattr(exception[1], "exit_status", 1))
 
     if MPI.COMM_WORLD.size > 1:

@@ -7,6 +7,8 @@ from mpi4py import MPI
 
 import numpy as np
 
+from vhi.core.spread import rows_before
+
 
 def each_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Each matrix times its own vector."""
@@ -87,7 +89,7 @@ class Points:
 
     def gathered(self, comm: MPI.Comm) -> "Points":
         """All ranks' points on rank 0, for an unknown that has contact nodes only."""
-        before = sum(comm.allgather(len(self.nodes))[: comm.rank])
+        before = rows_before(comm, len(self.nodes))
         arrays = (self.free, self.place + before, self.part, self.area, self.frame)
         free, node, part, area, frame = (stacked_on_root(comm, array) for array in arrays)
         return Points(np.arange(len(free)), free, node, part, area, frame, self.span)

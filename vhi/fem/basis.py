@@ -66,10 +66,6 @@ class JumpBasis(Basis):
     def forces(self, f: np.ndarray) -> np.ndarray:
         return self._apply(self.T, f, transposed=True)
 
-    def nodal_forces(self, f: np.ndarray) -> np.ndarray:
-        """The reverse of `forces`."""
-        return self._apply(self.T_inverse, f, transposed=True)
-
     def _apply(self, matrix: PETSc.Mat, x: np.ndarray, transposed: bool = False) -> np.ndarray:
         argument, product = self._vectors
         argument.array_w[:] = x.ravel()

@@ -123,6 +123,16 @@ def check_format(path: Path, found: object, known: int) -> None:
         raise OutputError(f"{path} has format {found}, and this vhi reads up to {known}. Upgrade vhi.")
 
 
+def parse_versioned(path: Path, text: str, known: int) -> dict[str, Any]:
+    """The JSON object in this text of the file, whose format must be at most `known`."""
+    try:
+        record = dict(json.loads(text))
+    except (ValueError, TypeError) as error:
+        raise damaged(path, "it is not a JSON object") from error
+    check_format(path, record.get("format"), known)
+    return record
+
+
 def _strict(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

@@ -1,7 +1,6 @@
 """The folder of a sweep or a fit, which --resume may go on with."""
 
 import hashlib
-import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,7 +11,7 @@ from vhi.case.case import Case, changed_keys
 from vhi.core.errors import InputError
 from vhi.core.parallel import collectively, on_root
 from vhi.core.values import Json
-from vhi.storage.files import check_format, damaged, read_text
+from vhi.storage.files import parse_versioned, read_text
 from vhi.storage.folder import lock_folder
 from vhi.studies.report import FORMAT, NEW_FOLDER, Output, claim_folder
 
@@ -53,12 +52,7 @@ def _claimed(output: Output, name: str, files: Sequence[str], may_hold_them: boo
 
 def parse_record(path: Path, text: str) -> dict[str, Json]:
     """A JSON object of a format that this version reads."""
-    try:
-        record = dict(json.loads(text))
-    except (ValueError, TypeError) as error:
-        raise damaged(path, "it is not a JSON object") from error
-    check_format(path, record.get("format"), FORMAT)
-    return record
+    return parse_versioned(path, text, FORMAT)
 
 
 def read_record(path: Path) -> dict[str, Json]:

@@ -1,6 +1,5 @@
 """The runs of a scaling study: their case files, and the command that makes each."""
 
-import json
 import sys
 from dataclasses import asdict, dataclass
 from math import log2
@@ -11,7 +10,7 @@ from vhi.case.case import Case
 from vhi.core.errors import InputError
 from vhi.mesh.sources import Box, MeshFile
 from vhi.stepping.clock import time_levels
-from vhi.storage.files import check_format, damaged, read_text, remove, reporting, write_json, write_text
+from vhi.storage.files import damaged, parse_versioned, read_text, remove, reporting, write_json, write_text
 from vhi.storage.folder import SUMMARY
 from vhi.studies.sizes import Sizes
 
@@ -130,9 +129,4 @@ def read_summary(runs: Path, name: str) -> dict[str, Any] | None:
 def _read_json(path: Path) -> dict[str, Any] | None:
     if (text := read_text(path)) is None:
         return None
-    try:
-        stored = dict(json.loads(text))
-    except (ValueError, TypeError) as error:
-        raise damaged(path, "it is not a JSON object") from error
-    check_format(path, stored.get("format"), FORMAT)
-    return stored
+    return parse_versioned(path, text, FORMAT)

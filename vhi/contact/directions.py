@@ -1,7 +1,6 @@
 """The `direction` of a normal law, which replaces the outer normal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
@@ -10,6 +9,7 @@ from ufl.algorithms.analysis import extract_constants
 
 from vhi.core.errors import InputError
 from vhi.core.parallel import collectively, largest
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Values, as_ufl
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.sampling import sampler
@@ -18,7 +18,7 @@ from vhi.laws.normal import STEADY_DIRECTION
 VANISHING = 1e-12  # of its greatest length on the part: below that, a direction is rounding alone
 
 
-@dataclass(frozen=True)
+@plain_data
 class Direction:
     """A vector that may vary in space, of any length."""
 

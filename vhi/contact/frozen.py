@@ -5,20 +5,21 @@ a gap that grows with the pressure, as in wear, and friction that grows with the
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from vhi.contact.nodal_laws import Contact
 from vhi.contact.sprung import SprungContact
 from vhi.contact.variables import ContactState
+from vhi.core.plain_data import plain_data
 from vhi.laws.surface import Motion
 
 _PROBE = 1e-6  # the relative step of a difference quotient; its error only slows the iteration
 _ROUNDING = 1e-13
 
 
-@dataclass(frozen=True)
+@plain_data
 class Effects:
     """The results of the laws' methods of these names, at n points."""
 
@@ -28,7 +29,7 @@ class Effects:
     springs: np.ndarray  # (n, 2)
 
 
-@dataclass(frozen=True)
+@plain_data
 class FrozenLaws(Effects):
     """The gap is gap + compliance p, and the friction's factor is friction_factor + steepness |v_t|."""
 

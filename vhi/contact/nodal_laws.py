@@ -5,12 +5,13 @@ exerts on the foundation. They obey the laws exactly when q = resolvent(q + gamm
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import Self
 
 import numpy as np
 
 from vhi.contact.points import Points, each_times
+from vhi.core.plain_data import plain_data
 from vhi.laws.curves import ZERO, Curve
 from vhi.laws.friction import FrictionResponse
 from vhi.laws.normal import NormalResponse
@@ -18,7 +19,7 @@ from vhi.laws.normal import NormalResponse
 type Laws = Mapping[int, tuple[NormalResponse, FrictionResponse]]  # by boundary part
 
 
-@dataclass(frozen=True)
+@plain_data
 class Projection:
     """A trial (q, p) projected on the laws' graphs. Arrays have shape (n, dim)."""
 
@@ -29,7 +30,7 @@ class Projection:
     gamma: np.ndarray  # the resolvent's parameter
 
 
-@dataclass(frozen=True)
+@plain_data
 class Contact:
     """The laws of a step of size k at n points, with their data."""
 
@@ -64,8 +65,11 @@ class Contact:
         """A normal and a tangential number for each part, as an (n, dim) array."""
         table = np.zeros_like(self.offset)
         for part, (normal, tangential) in rows.items():
-            table[self.points.part == part] = [normal] + [tangential] * (table.shape[1] - 1)
+            table[self._rows_of(part)] = [normal] + [tangential] * (table.shape[1] - 1)
         return table
+
+    def _rows_of(self, part: int) -> slice | np.ndarray:
+        return slice(None) if len(self.laws) == 1 else np.flatnonzero(self.points.part == part)
 
     def acting(self) -> np.ndarray:
         """(n, dim): 1 in the components that have a law."""
@@ -96,7 +100,7 @@ class Contact:
         trial = q + gamma * (p - self.preload)
         position, slope = trial.copy(), np.zeros((*q.shape, q.shape[1]))
         for part, (normal, friction) in self.laws.items():
-            at = slice(None) if len(self.laws) == 1 else np.flatnonzero(self.points.part == part)
+            at = self._rows_of(part)
             s, g, weight, blocked = trial[at], gamma[at], self.weight[at], self.points.blocked[at]
             r, dr = self._normal_resolvent(normal, s[:, 0], q[at, 0], g[:, 0] * weight[:, 0], blocked[:, 0])
             position[at, 0], slope[at, 0, 0] = r, dr
@@ -144,7 +148,7 @@ class Contact:
         scale = self.k if law.of_velocity else 1.0
         r, slope = law.curve.resolvent(s / scale, reach / scale)
         rigid = (r >= law.upper) | (r <= law.lower)
-        r, slope = scale * np.clip(r, law.lower, law.upper), np.where(rigid, 0.0, slope)
+        r, slope = scale * np.minimum(np.maximum(r, law.lower), law.upper), np.where(rigid, 0.0, slope)
         if blocked.any():  # the displacement condition wins over the rigid bound, and takes its reaction
             pressure = law.curve.value(np.minimum(q[blocked] / scale, law.upper))
             r[blocked], slope[blocked] = s[blocked] - reach[blocked] * pressure, 1.0

@@ -1,7 +1,6 @@
 """The entries that have `against`: their two sides, and what lies opposite each of their points."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +9,7 @@ from vhi.contact.directions import Direction
 from vhi.contact.pairing import Pairing, pair
 from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import total
+from vhi.core.plain_data import plain_data
 from vhi.fem.boundaries import Boundaries
 from vhi.fem.discretisation import Discretisation
 from vhi.mesh.domain import Domain
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-@dataclass(frozen=True)
+@plain_data
 class Pair:
     """One entry's sides, as this rank's facets, and their pairing."""
 
@@ -30,7 +30,7 @@ class Pair:
     pairing: Pairing
 
 
-@dataclass(frozen=True)
+@plain_data
 class Opposite:
     """What n points face. The jump of a field f at each is f[node] - weights @ f."""
 

@@ -1,12 +1,12 @@
 """The points at which contact laws act."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 from mpi4py import MPI
 
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.core.spread import rows_before
 
 
@@ -15,7 +15,7 @@ def each_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("nij,nj->ni", matrices, vectors)
 
 
-@dataclass(frozen=True)
+@plain_data
 class NodeGroup:
     """Contact nodes with equally many points, so that their small matrices can be stacked."""
 
@@ -24,7 +24,7 @@ class NodeGroup:
     independent: bool  # whether no two constraints at a node can say the same thing
 
 
-@dataclass(frozen=True)
+@plain_data
 class Points:
     """One point for each node, boundary part and side of a corner, sorted by node.
 

@@ -1,16 +1,16 @@
 """Each node's share of the contact facets around it, from which its points get their weights and normals."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from vhi.contact.node_normals import node_normals
+from vhi.core.plain_data import plain_data
 from vhi.fem.discretisation import Discretisation
 from vhi.mesh.skin import unit
 
 
-@dataclass(frozen=True)
+@plain_data
 class Shares:
     """A row for each node and contact facet around it."""
 

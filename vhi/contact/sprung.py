@@ -7,14 +7,13 @@ With q the position, r the argument of the normal law and p its pressure,
 Both are linear, so the resolvent is that of the laws alone, at another trial and with another gamma.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from vhi.contact.nodal_laws import Contact, Projection
+from vhi.core.plain_data import plain_data
 
 
-@dataclass(frozen=True)
+@plain_data
 class SprungContact(Contact):
     """Each further array has shape (n,)."""
 

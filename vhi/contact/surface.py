@@ -1,7 +1,6 @@
 """Contact points from facets: their areas, and a normal for each side that meets at a node."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import ufl
@@ -11,6 +10,7 @@ from vhi.contact.directions import Direction
 from vhi.contact.pairs import Opposite, Pair, opposite
 from vhi.contact.points import Points
 from vhi.contact.shares import Shares, nodal_shares
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Expr, Values
 from vhi.fem.arrays import rows
 from vhi.fem.discretisation import Discretisation
@@ -20,7 +20,7 @@ from vhi.mesh.skin import CORNER, frames, unit
 KINK = np.radians(1)  # patches of a geometry that meet at less are meant to be tangent
 
 
-@dataclass(frozen=True)
+@plain_data
 class Uncovered:
     """The places on the `on` sides that face nothing, or have no jump, and so carry no law."""
 

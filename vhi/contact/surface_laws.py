@@ -1,7 +1,6 @@
 """The surface laws of all the contact entries, with their variables."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from vhi.contact.checked_law import CheckedLaw, whereabouts
 from vhi.contact.foundation import Foundation
 from vhi.contact.frozen import Effects
 from vhi.core.parallel import collectively, largest
+from vhi.core.plain_data import plain_data
 from vhi.fem.state import State
 from vhi.fem.variables import Location, Variable, read_only
 from vhi.laws.surface import MECHANICAL, Motion, SurfaceState
@@ -20,7 +20,7 @@ type States = dict[int, SurfaceState]  # by boundary part
 _OVERSHOOT = 0.02  # of a variable's size: a smaller one vanishes as the steps shrink
 
 
-@dataclass(frozen=True)
+@plain_data
 class Inflow:
     """Per area, at each point. With [f] the field's jump, own - conductance [f] enters the point's side.
 

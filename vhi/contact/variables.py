@@ -1,14 +1,15 @@
 """The variables that every contact point has."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import Self
 
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.fem.variables import Location, Snapshot, Variable, Variables
 
 
-@dataclass(frozen=True)
+@plain_data
 class ContactState:
     """Their values at one time: a row per contact point, in local components."""
 

@@ -3,10 +3,11 @@
 On their way to or from a file they are held in blocks: each rank has the next stretch of rows.
 """
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+
+from vhi.core.plain_data import plain_data
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -22,7 +23,7 @@ def rows_before(comm: "MPI.Comm", own: int) -> int:
     return sum(comm.allgather(own)[: comm.rank])
 
 
-@dataclass(frozen=True)
+@plain_data
 class Spread:
     """Row `ids[i]` of an array of `count` rows is `rows[i]`. One rank gives each. Methods are collective."""
 
@@ -43,9 +44,9 @@ class Spread:
         """This rank's stretch."""
         own = block_of(self.comm, self.count)
         ids, rows = to_holders(self.comm, self.count, self.ids, self.ids, self.rows)
-        block = np.zeros((own.stop - own.start, *self.shape[1:]), self.dtype)
-        block[ids - own.start] = rows
-        return block
+        order = np.empty(own.stop - own.start, np.intp)
+        order[ids - own.start] = np.arange(len(ids))
+        return rows.take(order, axis=0)
 
     def gathered(self) -> np.ndarray | None:
         """The whole array on rank 0, and None on the others."""

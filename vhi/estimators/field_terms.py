@@ -1,7 +1,6 @@
 """A further field's equation, read off its weak form as a - div b = 0."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 import ufl
@@ -9,6 +8,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.corealg.multifunction import MultiFunction
 
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Expr
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.equation import FieldEquation
@@ -49,7 +49,7 @@ def multipliers(integrands: Iterable[Expr], function: Expr, dim: int) -> tuple[E
     return along(shape, False), along((*shape, dim), True)
 
 
-@dataclass(frozen=True)
+@plain_data
 class FieldTerms:
     """`source` and `flux` still carry the measure's weight, which is 2 pi r in axisymmetry.
 

@@ -1,15 +1,14 @@
 """What the nodes of a facet stand for: their shares of its area, and its normal at each."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.fem.integration import FINEST_DEGREE, gauss_rule
 from vhi.fem.nodes import basis, reference_nodes
 from vhi.mesh.skin import unit
 
 
-@dataclass(frozen=True)
+@plain_data
 class Facets:
     """Exterior facets, straight or curved. The nodes of each are in the order of `local_ends`."""
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from dolfinx import geometry
 
 from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import total
@@ -23,7 +22,7 @@ class Probes:
     def __init__(self, problem: Problem, discretisation: Discretisation) -> None:
         self._comm = discretisation.comm
         self._discretisation = discretisation
-        self._trees: dict[float, geometry.BoundingBoxTree] = {}  # by padding
+        self._boxes: tuple[np.ndarray, np.ndarray] | None = None  # around the cells, each (dim, cells)
         points = problem.output.probes
         self._nodes = np.zeros((len(points), discretisation.cell_nodes.shape[1]), int)
         self._weights = np.zeros(self._nodes.shape)
@@ -35,7 +34,7 @@ class Probes:
             for index, point in enumerate(points)
             if self._locate(index, point) < -allowed
         ]
-        self._trees.clear()
+        self._boxes = None
         if faults:
             raise InputError(*faults)
 
@@ -65,16 +64,18 @@ class Probes:
         return max(by_rank)
 
     def _near(self, point: Sequence[float], padding: float) -> tuple[np.ndarray, np.ndarray]:
-        """The owned cells within `padding` times the largest cell's size, and the point's place in each."""
-        mesh, dim = self._discretisation.mesh, self._discretisation.dim
-        owned = np.arange(self._discretisation.domain.owned_cells, dtype=np.int32)
-        if not len(owned):
-            return owned, np.zeros((0, dim))
-        if padding not in self._trees:
-            margin = padding and padding * mesh.h(dim, owned).max()
-            self._trees[padding] = geometry.bb_tree(mesh, dim, padding=margin, entities=owned)
-        position = np.zeros((1, 3))
-        position[0, :dim] = point
-        cells = np.sort(geometry.compute_collisions_points(self._trees[padding], position).links(0))
-        shapes = mesh.geometry.x[mesh.geometry.dofmaps[0][cells]][:, :, :dim]
-        return cells, reference_places(shapes, np.repeat(position[:, :dim], len(cells), axis=0))
+        """The owned cells within `padding` times the largest cell's size, and the point's place in each.
+
+        For a few points, a search tree would cost more to build than it saves.
+        """
+        geometry, dim = self._discretisation.mesh.geometry, self._discretisation.dim
+        nodes = geometry.dofmaps[0][: self._discretisation.domain.owned_cells]
+        if not len(nodes):
+            return np.zeros(0, np.int32), np.zeros((0, dim))
+        if self._boxes is None:
+            corners = geometry.x.T[:dim].take(nodes.T, axis=1)
+            self._boxes = corners.min(axis=1), corners.max(axis=1)
+        (lower, upper), position = self._boxes, np.array(point, float)[:, None]
+        margin = max(padding, 1e-9) * np.linalg.norm((upper - lower).max(axis=1))
+        cells = np.flatnonzero(((lower <= position + margin) & (upper >= position - margin)).all(axis=0))
+        return cells, reference_places(geometry.x[nodes[cells], :dim], np.tile(position.T, (len(cells), 1)))

@@ -1,7 +1,6 @@
 """The values of a case's data at nodes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import ufl
@@ -9,6 +8,7 @@ from dolfinx import fem
 
 from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import collectively
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Formula, Values, as_ufl
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.forms import compile_expression
@@ -17,7 +17,7 @@ from vhi.fem.nodes import local_ends, reference_nodes
 type Sampler = Callable[[float], np.ndarray]
 
 
-@dataclass(frozen=True)
+@plain_data
 class _Places:
     """Some points along the edge of each node. A vertex is an edge of no length."""
 

@@ -1,15 +1,15 @@
 """The bounds of a field that an equation governs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from vhi.core import tensors
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Expr
 
 
-@dataclass(frozen=True)
+@plain_data
 class Bounds:
     """lower <= z <= upper, or z <= its old value if `irreversible`.
 

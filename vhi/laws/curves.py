@@ -5,13 +5,13 @@ resolvent: the r with r + step p(r) = s, and dr/ds, at many nodes at once.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 import ufl
 
+from vhi.core.plain_data import plain_data
 from vhi.core.tensors import positive_part
 from vhi.core.values import Expr
 
@@ -59,6 +59,8 @@ class Polyline:
         if last_slope is None:
             last_slope = float(inner[-1]) if len(inner) else 0.0
         self._slopes = np.r_[inner, last_slope]  # to the right of each corner; 0 along a jump
+        self._moves = ~np.r_[self._upright, False]  # whether r changes to the right of each corner
+        self._areas = np.r_[0.0, np.cumsum((self.p[:-1] + self._rise / 2) * self._run)]  # up to each corner
 
     @cached_property
     def fall(self) -> float:
@@ -103,13 +105,12 @@ class Polyline:
 
     def energy(self, r: np.ndarray) -> np.ndarray:
         corner, past = self._locate(r)
-        before = np.r_[0.0, np.cumsum((self.p[:-1] + self._rise / 2) * self._run)]
-        return before[corner] + (self.p[corner] + self._slopes[corner] * past / 2) * past
+        return self._areas[corner] + (self.p[corner] + self._slopes[corner] * past / 2) * past
 
     def resolvent(self, s: np.ndarray, step: np.ndarray) -> Resolvent:
         corner = (s[:, None] >= self.r + step[:, None] * self.p).sum(axis=1) - 1
         left = corner < 0
-        slope = ~np.r_[self._upright, False][corner] / np.where(left, 1.0, 1 + step * self._slopes[corner])
+        slope = self._moves[corner] / np.where(left, 1.0, 1 + step * self._slopes[corner])
         r = self.r[corner] + slope * (s - self.r[corner] - step * self.p[corner])
         return np.where(left, s, r), slope
 
@@ -117,7 +118,7 @@ class Polyline:
 ZERO = Polyline([(0.0, 0.0)])
 
 
-@dataclass(frozen=True)
+@plain_data
 class Power:
     """p = coefficient min(r+, cap)^exponent."""
 
@@ -179,7 +180,7 @@ def power_law(coefficient: float, exponent: float, cap: float | None = None) -> 
     return Polyline([(0, 0), (cap, coefficient * cap)], last_slope=0.0)
 
 
-@dataclass(frozen=True)
+@plain_data
 class UserCurve:
     """A continuous curve known only by its UFL term and its resolvent."""
 

@@ -1,18 +1,17 @@
 """Frémond's damage law."""
 
-from dataclasses import dataclass
-
 import ufl
 
 from vhi.core.errors import Fault
 from vhi.core.literals import kept
+from vhi.core.plain_data import plain_data
 from vhi.core.tensors import clip, positive_part
 from vhi.core.values import Expr, Value
 from vhi.laws.bounds import Bounds
 from vhi.laws.checks import not_negative, positive, require
 
 
-@dataclass(frozen=True)
+@plain_data
 class Damage:
     """dz/dt - kappa Laplace z + bounds = phi(e, z) + source, where z = 1 is sound.
 

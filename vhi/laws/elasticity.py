@@ -4,7 +4,7 @@ A number in one may vary in space, and is then an (n,) array or a field: see vhi
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Real
 from operator import mul
 
@@ -13,6 +13,7 @@ import ufl
 
 from vhi.core.errors import Fault
 from vhi.core.literals import kept
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Expr
 from vhi.laws.checks import Condition, positive, require
 from vhi.laws.varying import derived
@@ -36,7 +37,7 @@ def mandel_basis(dim: int) -> np.ndarray:
     return basis
 
 
-@dataclass(frozen=True)
+@plain_data
 class Isotropic:
     """B e = lam tr(e) I + 2 mu e. In 2D, `plane` says whether there is a stress out of the plane."""
 
@@ -76,7 +77,7 @@ class Isotropic:
         return self.lam / (2 * (self.lam + self.mu))
 
 
-@dataclass(frozen=True)
+@plain_data
 class Anisotropic:
     """s = matrix e in Voigt's notation, with engineering shear strains.
 

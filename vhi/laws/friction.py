@@ -8,13 +8,14 @@ import numpy as np
 import ufl
 
 from vhi.core.errors import Fault
+from vhi.core.plain_data import plain_data
 from vhi.core.tensors import positive_part
 from vhi.core.values import Expr, FrictionValue, StateFormula, Value, Values
 from vhi.laws.checks import not_negative, polyline, positive, require
 from vhi.laws.curves import ZERO, Curve, Polyline, Resolvent, UserCurve, power_law
 
 
-@dataclass(frozen=True)
+@plain_data
 class FrictionResponse:
     """The form that every friction law takes: a traction of size bound curve(|v_t|).
 

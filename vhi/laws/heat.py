@@ -5,12 +5,13 @@ from typing import Annotated
 
 from vhi.core.errors import Fault
 from vhi.core.keys import Key
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Value
 from vhi.laws.checks import not_negative, positive, require
 from vhi.laws.surface import LIKE_A_FIELD, Flux, SurfaceLaw, SurfaceState
 
 
-@dataclass(frozen=True)
+@plain_data
 class Heat:
     """capacity d theta/dt = div(conductivity grad theta) + source."""
 
@@ -24,7 +25,7 @@ class Heat:
         require(positive("conductivity", self.conductivity), not_negative("capacity", self.capacity))
 
 
-@dataclass(frozen=True)
+@plain_data
 class Convection:
     """A flux of coefficient (ambient - theta) into the body."""
 

@@ -1,10 +1,9 @@
 """The fractional memory kernel, as a sum of exponentials."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from vhi.core.errors import Fault
+from vhi.core.plain_data import plain_data
 from vhi.laws.checks import require
 
 _SPACING = 0.5  # of the logarithms of the rates; the relative error is about exp(-pi^2 / spacing)
@@ -12,7 +11,7 @@ _SLOWEST = 1e-5  # rate, times the longest time
 _FASTEST = 100.0  # rate, times the shortest
 
 
-@dataclass(frozen=True)
+@plain_data
 class Fractional:
     """The memory kernel weight t^(-order) / Gamma(1 - order)."""
 

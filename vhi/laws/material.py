@@ -1,9 +1,9 @@
 """The material of one part of the body."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from vhi.core.errors import Fault
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Formula
 from vhi.laws.checks import not_negative, positive, require
 from vhi.laws.elasticity import AXISYMMETRIC, Tensor
@@ -11,7 +11,7 @@ from vhi.laws.flow import AnyFlowLaw
 from vhi.laws.kernels import Fractional
 
 
-@dataclass(frozen=True)
+@plain_data
 class Prony:
     """The memory kernel sum of weight exp(-rate t) over `terms` (weight, rate)."""
 
@@ -23,7 +23,7 @@ class Prony:
         require(*(not_negative("prony: a rate", rate) for _, rate in self.terms))
 
 
-@dataclass(frozen=True)
+@plain_data
 class Material:
     elasticity: Tensor
     viscosity: Tensor | None = None

@@ -8,6 +8,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from vhi.core.errors import Fault
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Expr, Formula, Value, Values
 from vhi.laws.checks import Condition, not_negative, polyline, positive, require
 from vhi.laws.curves import ZERO, Curve, Polyline, Resolvent, UserCurve, power_law
@@ -17,7 +18,7 @@ STEADY_DIRECTION = Fault(
 )
 
 
-@dataclass(frozen=True)
+@plain_data
 class NormalResponse:
     """The form that every normal law takes: p = curve(r) - stress + the reaction of lower <= r <= upper."""
 

@@ -5,13 +5,14 @@ plain numbers, with arrays or with fields in their places.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass, replace
 from typing import cast
 
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Expr, Formula
 
 
-@dataclass(frozen=True)
+@plain_data
 class Derived:
     """A function of numbers, some of which vary. The function takes floats, or arrays."""
 

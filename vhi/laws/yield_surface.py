@@ -4,11 +4,11 @@ A vector has Mandel's components, in which the dot product is that of the tensor
 points, (m, m), or one for each, (n, m, m), and a number may be an (n,) array.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.laws.elasticity import VOIGT, Tensor
 
 type Number = float | np.ndarray
@@ -67,7 +67,7 @@ def times(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return vectors @ matrix.T if matrix.ndim == 2 else np.einsum("nij,nj->ni", matrix, vectors)
 
 
-@dataclass(frozen=True)
+@plain_data
 class Axes:
     """The eigenvectors V of A M, scaled so that for s = V y von Mises' stress squared is weights . y^2."""
 

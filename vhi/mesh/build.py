@@ -19,7 +19,6 @@ from vhi.mesh.distribute import distribute, partitioner, whole_mesh
 from vhi.mesh.domain import Domain
 from vhi.mesh.groups import box_sides
 from vhi.mesh.packing import unpacked_domain
-from vhi.mesh.readers.files import read_file
 from vhi.mesh.readers.own_xdmf import data_file, opened
 from vhi.mesh.readers.xdmf_blocks import read_in_blocks
 from vhi.mesh.refine import refined, refines_together
@@ -89,6 +88,8 @@ def _read_together(source: MeshFile, comm: MPI.Comm) -> Domain | None:
 
 
 def _read(source: MeshFile, memory: int) -> Tables:
+    from vhi.mesh.readers.files import read_file  # a box spares the time to load the readers
+
     return at_order(read_file(source, memory), source.order)
 
 

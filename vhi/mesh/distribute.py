@@ -1,7 +1,7 @@
 """Handing a mesh to DOLFINx: one that rank 0 holds, or one that the ranks hold in blocks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations
 
 from mpi4py import MPI
@@ -12,6 +12,7 @@ import numpy as np
 import ufl
 
 from vhi.core.parallel import collectively
+from vhi.core.plain_data import plain_data
 from vhi.core.spread import Spread, fetch
 from vhi.mesh.bulges import curved_cells
 from vhi.mesh.cell_groups import membership, with_members
@@ -74,7 +75,7 @@ def whole_mesh(domain: Domain) -> Callable[[], Tables]:
     return on_first_rank
 
 
-@dataclass(frozen=True)
+@plain_data
 class Blocks:
     """This rank's next stretch of a mesh's points, and of its cells, in canonical order."""
 

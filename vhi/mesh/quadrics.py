@@ -1,9 +1,8 @@
 """Quadrics fitted to the nodes around a node: exact on circles, spheres and cylinders, else of order 2."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.mesh.skin import frames, unit
 
 MOST_ITERATIONS = 20  # a cylinder takes about 6
@@ -12,7 +11,7 @@ MOST_ITERATIONS = 20  # a cylinder takes about 6
 LEAST_WEIGHT = 1e-4
 
 
-@dataclass(frozen=True)
+@plain_data
 class Quadrics:
     """The surfaces normal . p = p . bending p, where p is the offset from each one's own node."""
 

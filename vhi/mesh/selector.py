@@ -1,15 +1,16 @@
 """How a part of the mesh is named."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
+
+from vhi.core.plain_data import plain_data
 
 # Takes points of shape (n, 3) and the distance by which a point may miss; returns n booleans.
 type Test = Callable[[np.ndarray, float], np.ndarray]
 
 
-@dataclass(frozen=True)
+@plain_data
 class Selector:
     """The entities that are in one of the groups `on` and pass `where`. Either may be left out."""
 

@@ -1,16 +1,16 @@
 """The boundary of a mesh as plain arrays on one rank, and what is known of its normals."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.mesh.domain import Domain
 
 CORNER = np.radians(30) + 1e-9  # without a geometry, facets whose normals differ by more meet at a corner
 
 
-@dataclass(frozen=True)
+@plain_data
 class Skin:
     """Exterior facets in canonical order. Each facet's nodes ascend."""
 
@@ -30,7 +30,7 @@ class Skin:
         return np.clip(10 * self.rounding / self.size, 1e-9, 1e-4)
 
 
-@dataclass(frozen=True)
+@plain_data
 class VertexNormals:
     """The outer normal of the smooth surface that a facet stands for, at each of the facet's vertices."""
 

@@ -1,15 +1,17 @@
 """Where a mesh comes from. Each source is refined `refine` times, then cut open along the groups `split`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from vhi.core.plain_data import plain_data
 
 if TYPE_CHECKING:
     from dolfinx.mesh import Mesh, MeshTags
 
 
-@dataclass(frozen=True)
+@plain_data
 class Box:
     """A rectangle or a box from the origin."""
 
@@ -21,7 +23,7 @@ class Box:
     order: int = 1
 
 
-@dataclass(frozen=True)
+@plain_data
 class MeshFile:
     """A file with a mesh or a geometry; `h` is the element size for a geometry."""
 
@@ -32,7 +34,7 @@ class MeshFile:
     order: int = 1
 
 
-@dataclass(frozen=True)
+@plain_data
 class UserMesh:
     """A DOLFINx mesh with any number of MeshTags; `names` gives names to tag values."""
 
@@ -44,7 +46,7 @@ class UserMesh:
     order: int = 1
 
 
-@dataclass(frozen=True)
+@plain_data
 class Body:
     """One of several bodies: a mesh with its own `refine`, moved by `origin`."""
 
@@ -53,7 +55,7 @@ class Body:
     origin: Sequence[float] | None = None
 
 
-@dataclass(frozen=True)
+@plain_data
 class Bodies:
     """Bodies that share no node. `refine` adds to each body's own, and `split` has names NAME.GROUP."""
 

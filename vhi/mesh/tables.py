@@ -1,12 +1,13 @@
 """A whole mesh as plain arrays on one rank, and the row operations that work on such arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.mesh.groups import Group
 
 HELD_BACK = "some new nodes stop short of a curved side, where cells would invert. Start from a smaller h"
@@ -14,7 +15,7 @@ STRAIGHT = ("Point", "Line", "Plane", "Discrete")  # the kinds of patch that Gms
 REDUCED = "second-order (or higher) cells were reduced to their corners"
 
 
-@dataclass(frozen=True)
+@plain_data
 class Bulges:
     """The curved edges of a mesh."""
 
@@ -26,7 +27,7 @@ class Bulges:
         return np.pad(self.offsets, [(0, 1), (0, 0)])[find_rows(edges, self.edges)]
 
 
-@dataclass(frozen=True)
+@plain_data
 class Seam:
     """Where the boundary lies on or in the mesh without being joined to it, as the mesh was read."""
 
@@ -35,7 +36,7 @@ class Seam:
     near: str  # one such place, for messages
 
 
-@dataclass(frozen=True)
+@plain_data
 class Placement:
     """Where a body stands, and the geometry that its patches refer to."""
 
@@ -53,7 +54,7 @@ class Placement:
         return points[..., : len(self.origin)] + self.origin
 
 
-@dataclass(frozen=True)
+@plain_data
 class Labels:
     """What every rank knows about a mesh besides its cells."""
 
@@ -139,7 +140,7 @@ class Labels:
         return notes
 
 
-@dataclass(frozen=True)
+@plain_data
 class Tables:
     """Linear simplices in canonical order."""
 

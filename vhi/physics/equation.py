@@ -1,9 +1,8 @@
 """The equations of the fields other than the displacement."""
 
-from dataclasses import dataclass
-
 import ufl
 
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Expr
 from vhi.fem.boundaries import Prescribed
 from vhi.fem.variables import SolvedVariable
@@ -11,7 +10,7 @@ from vhi.laws.bounds import Bounds
 from vhi.physics.further import FurtherField
 
 
-@dataclass(frozen=True)
+@plain_data
 class Equation:
     """The new value of `variable`, within `bounds`, makes `form` vanish for all `test`.
 
@@ -27,7 +26,7 @@ class Equation:
     diffusivity: float  # the flux is this times the gradient; the estimator needs it
 
 
-@dataclass(frozen=True)
+@plain_data
 class FieldEquation:
     """That of a further field. Each step iterates it with the mechanics."""
 

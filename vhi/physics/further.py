@@ -1,7 +1,7 @@
 """The further fields of a problem on its mesh, and the material keys that go with them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 import ufl
@@ -11,6 +11,7 @@ from vhi.contact.checked_law import require_in_range
 from vhi.core.calling import with_attributes
 from vhi.core.errors import InputError
 from vhi.core.parallel import collectively
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Expr, Values, as_ufl
 from vhi.fem.arrays import rows, set_cells
 from vhi.fem.boundaries import Boundaries, Prescribed
@@ -23,7 +24,7 @@ from vhi.problem.model import Model
 from vhi.problem.problem import Problem
 
 
-@dataclass(frozen=True)
+@plain_data
 class Unknown:
     """A further field in a step, in UFL: at the new and the old time, and its test function."""
 
@@ -32,7 +33,7 @@ class Unknown:
     test: Expr
 
 
-@dataclass(frozen=True)
+@plain_data
 class FurtherField:
     """A field with its bounds and its boundary values."""
 

@@ -1,13 +1,14 @@
 """Implicit flow: the stress as a function of the trial stress, found point by point and linearised in UFL."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 import ufl
 
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Expr
 from vhi.fem.arrays import get_cells, set_cells
 from vhi.fem.state import State
@@ -39,7 +40,7 @@ def variable_shapes(regions: Regions, size: int) -> dict[str, tuple[int, ...]]:
     return {name: (size, size) if is_tensor else () for name, is_tensor in tensors.items()}
 
 
-@dataclass(frozen=True)
+@plain_data
 class Response:
     """What the laws make of a trial stress. Tensors are vectors, as in `FlowStep`, with a row per point."""
 
@@ -49,7 +50,7 @@ class Response:
     slope: np.ndarray | None  # (n, m, m), unless some law leaves it to differences
 
 
-@dataclass(frozen=True)
+@plain_data
 class _Part:
     """The points of one material. Its vectors are the first m components of the body's."""
 

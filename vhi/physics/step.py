@@ -11,6 +11,7 @@ from vhi.contact.surface_laws import SurfaceLaws
 from vhi.contact.terms import ContactTerms
 from vhi.core.errors import InputError
 from vhi.core.literals import kept
+from vhi.core.plain_data import plain_data
 from vhi.core.spelling import suggestion
 from vhi.core.tensors import clip, padded, plane_block
 from vhi.core.values import Expr
@@ -29,7 +30,7 @@ from vhi.problem.problem import Problem
 _MOTION = ("pressure", "penetration", "slip_speed", "friction_power", "touching")
 
 
-@dataclass(frozen=True)
+@plain_data
 class Setting:
     """What a step is written from. A model changes none of it."""
 

@@ -4,10 +4,12 @@ A field with a `Key` is a key of the case file, and this is its only declaration
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
+from functools import cached_property
 from typing import Annotated
 
 from vhi.core.keys import Key
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Value, Values
 from vhi.laws.adhesion import Adhesion
 from vhi.laws.damage import Damage
@@ -24,7 +26,7 @@ from vhi.problem.model import Model
 from vhi.problem.time import Time
 
 
-@dataclass(frozen=True)
+@plain_data
 class Region:
     """Part of the body with its whole material. Where regions overlap, the later one holds."""
 
@@ -34,7 +36,7 @@ class Region:
     own_keys: Mapping[str, Values] = field(default_factory=dict)  # of the model's, those that differ
 
 
-@dataclass(frozen=True)
+@plain_data
 class Entry:
     """A named part with its displacement condition, if any: a whole vector, or single components by axis."""
 
@@ -44,14 +46,14 @@ class Entry:
     name: str = field(kw_only=True)
 
 
-@dataclass(frozen=True)
+@plain_data
 class Support(Entry):
     """Vertices that are held, or that share a force equally."""
 
     force: Annotated[Values | None, Key("The total force, shared equally by the vertices")] = None
 
 
-@dataclass(frozen=True)
+@plain_data
 class Boundary(Entry):
     """Facets with their loads and contact laws."""
 
@@ -85,7 +87,7 @@ class Boundary(Entry):
         return self.normal is not None or self.friction is not None or self.tied
 
 
-@dataclass(frozen=True)
+@plain_data
 class Fields:
     """Initial or exact fields."""
 
@@ -102,7 +104,7 @@ class Fields:
 METHODS = ("auto", "condensed", "multigrid", "newton", "uzawa", "penalty_duality", "convexification")
 
 
-@dataclass(frozen=True)
+@plain_data
 class Solver:
     """The table [solver]."""
 
@@ -110,7 +112,7 @@ class Solver:
     tolerance: Annotated[float, Key("The relative tolerance of a step", positive=True)] = 1e-9
 
 
-@dataclass(frozen=True)
+@plain_data
 class Adapt:
     """The table [adapt]: refinement of the mesh between runs."""
 
@@ -118,7 +120,7 @@ class Adapt:
     max_dofs: Annotated[int, Key("Never refine past this many unknowns", least=1)] = 1_000_000
 
 
-@dataclass(frozen=True)
+@plain_data
 class Output:
     """The table [output]: what a run records."""
 
@@ -130,7 +132,7 @@ class Output:
     )
 
 
-@dataclass(frozen=True)
+@plain_data
 class Problem:
     """All that a case states, with its defaults filled in."""
 
@@ -152,7 +154,7 @@ class Problem:
     heat: Heat | None = None
     own_keys: Mapping[str, Values] = field(default_factory=dict)  # the model's, as [material] gives them
 
-    @property
+    @cached_property
     def further_fields(self) -> dict[str, Field]:
         """The unknowns besides the displacement and the damage, by name."""
         return ({"temperature": Field()} if self.heat else {}) | declared(self.model, Field)

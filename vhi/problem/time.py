@@ -1,15 +1,15 @@
 """The table [time] of a case."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Annotated
 
 from vhi.core.keys import Key
+from vhi.core.plain_data import plain_data
 
 MAX_STEPS = 10_000_000
 
 
-@dataclass(frozen=True)
+@plain_data
 class Time:
     """Uniform `steps` up to `end`, or the list `times`, whose last entry is then `end`."""
 

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.results.contact_table import parts, vectors
 from vhi.results.setting import Setting, Side
 from vhi.storage.tables import Table
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _ROUND_OFF = 1e-9  # of the largest force
 
 
-@dataclass(frozen=True)
+@plain_data
 class ForceCurve:
     """Both at each of the `times`."""
 

@@ -1,11 +1,11 @@
 """The mesh of a result. Its cells are read in blocks, so that a large one's boundary needs little memory."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.results.simplices import faces, mirrored, normals, twins
 from vhi.storage.datasets import Dataset
 
@@ -33,7 +33,7 @@ def take(array: Rows, rows: np.ndarray) -> np.ndarray:
     return np.concatenate(parts)[np.argsort(order)]
 
 
-@dataclass(frozen=True)
+@plain_data
 class Skin:
     """The boundary facets, which face outwards, and the number and the vertices of each one's cell."""
 

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from vhi.core.errors import InputError
+from vhi.core.plain_data import plain_data
 from vhi.core.spelling import shown
 from vhi.results.snapshot import Snapshot
 
@@ -31,7 +31,7 @@ class Plane(NamedTuple):
         return f"{'xyz'[self.axis]} = {self.position + 0.0:.4g}"
 
 
-@dataclass(frozen=True)
+@plain_data
 class Look:
     """See `Result.plot`."""
 

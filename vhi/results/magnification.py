@@ -1,10 +1,10 @@
 """The factor by which a figure multiplies the displacement."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.results.grid import Grid, blocks
 from vhi.results.patches import Patch
 from vhi.results.simplices import volumes
@@ -16,7 +16,7 @@ _UNSEEN = 0.003  # about the width of a line
 _FAR = 0.15  # an obstacle at this distance is hardly in the picture
 
 
-@dataclass(frozen=True)
+@plain_data
 class Magnification:
     """Of the displacement, and of the gap to the obstacles if they would else not meet the body."""
 

@@ -1,12 +1,12 @@
 """The contact parts at one time, as pieces of the mesh, and how much their displacement may be magnified."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.results.contact_table import facets_of, nodes_of, parts, touching, vectors
 from vhi.results.grid import Grid
 from vhi.results.setting import Setting, Side
@@ -16,7 +16,7 @@ from vhi.storage.tables import Table
 _FLAT = 1e-6  # radians, and of the body's size
 
 
-@dataclass(frozen=True)
+@plain_data
 class Patch:
     """One entry's rows of the contact table, with the displacement (nodes, dim) of the whole mesh."""
 

@@ -1,9 +1,10 @@
 """What the figures need to know of a case. It is read without the mesh's file or a user's model."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import TYPE_CHECKING, Self
 
 from vhi.core.errors import OutputError
+from vhi.core.plain_data import plain_data
 
 if TYPE_CHECKING:
     from vhi.case.reading import Keys
@@ -15,7 +16,7 @@ _NOWHERE = ("damped", "given")  # these laws do not depend on the place of an ob
 _LOADS = ("traction", "pressure", "force")
 
 
-@dataclass(frozen=True)
+@plain_data
 class Side:
     """A [[boundary]] or a [[support]]."""
 
@@ -50,7 +51,7 @@ class Side:
         )
 
 
-@dataclass(frozen=True)
+@plain_data
 class Setting:
     """The entries of a case, and the kind of its mesh. A result that does not know its case has none."""
 

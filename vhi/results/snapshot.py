@@ -1,13 +1,13 @@
 """One frame of a result, whose arrays are read when they are asked for."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from vhi.core.errors import InputError
+from vhi.core.plain_data import plain_data
 from vhi.results.grid import Grid, Rows, take
 from vhi.storage.datasets import Dataset, FieldFile
 from vhi.storage.fields import CONTACT_TABLE, Frame
@@ -42,7 +42,7 @@ def stored_grid(folder: Path, layout: Layout, held: bool = False) -> Grid:
     )
 
 
-@dataclass(frozen=True)
+@plain_data
 class Snapshot:
     """The mesh and its fields at one time. Vectors are (n, dim) and tensors (m, 3, 3)."""
 

@@ -3,7 +3,7 @@
 import weakref
 from array import array
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from time import monotonic
@@ -16,6 +16,7 @@ import numpy as np
 from vhi.case.case import Case
 from vhi.core.errors import InputError
 from vhi.core.parallel import closing_on_error, collectively, on_root, shared
+from vhi.core.plain_data import plain_data
 from vhi.core.values import Json
 from vhi.results.snapshot import Snapshot
 from vhi.running.frames import spread_mesh
@@ -31,7 +32,7 @@ CHECKPOINT_SECONDS = 180
 LOADED_WHEN_ASKED_FROM = 50_000  # cells. A smaller frame stays in memory, where it holds no file open
 
 
-@dataclass(frozen=True)
+@plain_data
 class Destination:
     """The folder to write, and what to do if it holds a run."""
 

@@ -14,6 +14,7 @@ from vhi.running.job import Job
 from vhi.running.progress import Progress
 from vhi.running.recorder import Destination
 from vhi.running.signals import StopRequests
+from vhi.running.threads import one_blas_thread
 
 
 def run(
@@ -46,7 +47,7 @@ def run_until_stopped(
 ) -> tuple[Result, StopRequests]:
     """Step until the end, or until any rank has received a signal."""
     comm = communicator(case.problem(), comm)
-    with StopRequests(comm) as requests:
+    with StopRequests(comm) as requests, one_blas_thread():
         job = Job(case, destination, comm)
         with closing_together(job, job.comm):
             with closing(Progress(job, shown=not quiet and job.comm.rank == 0)) as progress:

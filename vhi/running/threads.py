@@ -1,8 +1,11 @@
 """The threads of the libraries under a run."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
+
+_limited = False
 
 
 @cache
@@ -12,6 +15,19 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """The ranks have the cores between them, and the dense products here are too small to share."""
-    return _thread_pools().limit(limits=1)
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The ranks have the cores between them, and the dense products here are too small to share.
+
+    Inside another such block it costs nothing.
+    """
+    global _limited
+    if _limited:
+        yield
+        return
+    with _thread_pools().limit(limits=1):
+        _limited = True
+        try:
+            yield
+        finally:
+            _limited = False

@@ -1,13 +1,12 @@
 """Which method solves a problem, and whether it can."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from petsc4py import PETSc
 
 from vhi.contact.nodal_laws import Laws
 from vhi.contact.points import Points
 from vhi.core.errors import InputError
+from vhi.core.plain_data import plain_data
 from vhi.fem.assembled import AssembledForm
 from vhi.solvers.condensed import Condensation
 from vhi.solvers.counts import Counts
@@ -20,7 +19,7 @@ CONDENSING = ("condensed", "uzawa", "penalty_duality", "convexification")
 _MOST_FOR_NEWTON_IN_3D = 10_000  # unknowns; above that, a factor for each iteration costs more than multigrid
 
 
-@dataclass(frozen=True)
+@plain_data
 class Workload:
     """Rough costs in seconds. Only their ratios matter.
 

@@ -168,7 +168,8 @@ class Condensation:
         try:
             with collectively(comm):
                 if comm.rank == 0:
-                    shares = _shares(iteration(self._dense, gathered, whole, tolerances), np.array(sizes))
+                    found = iteration(self._dense, gathered, whole, tolerances)
+                    shares = _shares(found, np.array(sizes)) if comm.size > 1 else [found]
         finally:
             counts = comm.bcast(self._dense.counts) if comm.size > 1 else self._dense.counts
             self._system.counts.nonlinear += max(1, counts.nonlinear)
@@ -214,6 +215,8 @@ class Condensation:
         return on_root(self._comm, lambda: action(self._dense, gathered, np.zeros(self._dense.free.shape)))
 
     def _gathered(self, contact: Contact) -> Contact:
+        if self._comm.size == 1:
+            return replace(contact, points=self._all_points)
         return contact.with_rows(self._all_points, partial(stacked_on_root, self._comm))
 
     def _release(self) -> None:

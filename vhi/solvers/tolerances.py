@@ -1,15 +1,15 @@
 """When a residual is small enough. Every number comes from the problem, so units do not matter."""
 
-from dataclasses import dataclass
-
 import numpy as np
+
+from vhi.core.plain_data import plain_data
 
 # Multiples of the unit roundoff, 1.1e-16, that a sum over a node's neighbours was seen to stay below.
 FORCE_ROUNDING = 2e-15  # of the diagonal of K times the displacement
 POSITION_ROUNDING = 4e-15  # of the displacement
 
 
-@dataclass(frozen=True)
+@plain_data
 class Tolerances:
     """The scales of one step. Forces are Euclidean norms over all nodes."""
 

@@ -1,10 +1,9 @@
 """Which contact points are open, stick, slip, or lie on or beyond a rigid bound."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from vhi.core.parallel import largest, total
+from vhi.core.plain_data import plain_data
 from vhi.laws.curves import ZERO
 from vhi.laws.friction import FrictionResponse
 from vhi.physics.discrete_problem import DiscreteProblem
@@ -12,7 +11,7 @@ from vhi.stepping.friction_work import FrictionBounds
 from vhi.stepping.solution import Solution
 
 
-@dataclass(frozen=True)
+@plain_data
 class Status:
     """A flag for each point. At most one of the first four is set; with none, the point is `closed`."""
 

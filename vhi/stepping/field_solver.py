@@ -4,14 +4,13 @@ With R the residual, the contact's flux included, and c the diagonal of its Jaco
 y = clip(y - R(y) / c) between its bounds. Newton's method on this is an active set method.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from vhi.contact.exchange import Exchange
 from vhi.contact.surface_laws import Inflow
 from vhi.core.errors import InputError, NotConverged
 from vhi.core.parallel import largest, norm, total
+from vhi.core.plain_data import plain_data
 from vhi.fem.assembled import AssembledForm
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.equation import FieldEquation
@@ -25,7 +24,7 @@ _DIRECT_NODES_3D = 5000  # above these, multigrid is quicker than a factor
 _MOST_ITERATIONS = 40
 
 
-@dataclass(frozen=True)
+@plain_data
 class _Linearisation:
     y: np.ndarray
     target: np.ndarray  # clip(y - R / c)

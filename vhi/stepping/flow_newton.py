@@ -8,13 +8,13 @@ from the tangent's.
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
 from vhi.contact.nodal_laws import Contact
 from vhi.core.errors import NotConverged
 from vhi.core.parallel import collectively, total
+from vhi.core.plain_data import plain_data
 from vhi.laws.yield_surface import times
 from vhi.physics.relaxation import Relaxation, Response
 from vhi.solvers.methods import Method
@@ -30,7 +30,7 @@ _SURPRISE = 3  # a first iterate this much longer than expected was found with t
 _LIMIT = "the limit load, which is the most that the body can carry without hardening"
 
 
-@dataclass(frozen=True)
+@plain_data
 class _Trial:
     """The solution of one linearised problem, and the true laws there."""
 

@@ -1,6 +1,6 @@
 """What is recorded of each time level."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import chain
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import ufl
 
 from vhi.core.parallel import total
+from vhi.core.plain_data import plain_data
 from vhi.fem.arrays import get_cells
 from vhi.fem.forms import integral
 from vhi.fem.probes import Probes
@@ -25,7 +26,7 @@ from vhi.stepping.solution import Solution
 type Row = dict[str, Any]  # of the history: an int or a float for each column
 
 
-@dataclass(frozen=True)
+@plain_data
 class Level:
     """A time level with what has been measured of it."""
 

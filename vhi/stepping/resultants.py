@@ -131,7 +131,7 @@ def _is_uniform(value: Values) -> bool:
 
 def _value_at(value: Values, t: float) -> float:
     """Of a uniform value."""
-    return value.evaluate(np.zeros((1, 3)), t)[0] if isinstance(value, Formula) else cast(float, value)
+    return value if isinstance(value, int | float) else cast(Formula, value).evaluate(np.zeros((1, 3)), t)[0]
 
 
 def _unit_loads(discretisation: Discretisation, facets: np.ndarray) -> np.ndarray:

@@ -1,16 +1,16 @@
 """Time schemes. A step is a list of stages, each a backward Euler step from a combined old state."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
 
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.fem.variables import Snapshot
 
 
-@dataclass(frozen=True)
+@plain_data
 class Stage:
     """A backward Euler step from t + start k to t + end k, within the step of size k from time t.
 
@@ -40,7 +40,7 @@ class Stage:
         }
 
 
-@dataclass(frozen=True)
+@plain_data
 class Scheme:
     """The last stage ends the step, and its result is the new state."""
 

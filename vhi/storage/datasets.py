@@ -3,12 +3,12 @@
 import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
+from vhi.core.plain_data import plain_data
 from vhi.storage.files import damaged, reporting
 from vhi.storage.tables import Table
 
@@ -56,7 +56,7 @@ class FieldFile:
         }
 
 
-@dataclass(frozen=True)
+@plain_data
 class Dataset:
     """A stored array, which is sliced by rows like one in memory.
 

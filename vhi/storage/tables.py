@@ -98,7 +98,7 @@ class History:
         """Append a row, whole or not at all."""
         if new := [name for name in row if name not in self._columns]:
             self._widen(new)
-        line = _lines([[row.get(name) for name in self._columns]]).encode()
+        line = f"{','.join(str(row.get(name, '')) for name in self._columns)}\n".encode()
         with reporting("write", self._path):
             self._file = self._file or self._path.open("ab", buffering=0)
             end = self._file.tell()

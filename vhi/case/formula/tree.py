@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from vhi.core.errors import InputError
+from vhi.core.plain_data import plain_data
 
 MAX_DEPTH = 100
 MAX_OPERATIONS = 5000
@@ -72,7 +72,7 @@ class InterpTable:
         return self.levels[i] + self.slopes[i] * (np.clip(s, self.knots[0], self.knots[-1]) - self.starts[i])
 
 
-@dataclass(frozen=True)
+@plain_data
 class Node:
     """An operation on `args`, or a leaf. `variables`, `depth` and `size` are those of its whole subtree."""
 

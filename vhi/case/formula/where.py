@@ -1,19 +1,19 @@
 """The tests of `where`: they forgive a point that misses by less than a given distance."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from vhi.case.formula.formula import ParsedFormula
 from vhi.case.formula.tree import COMPARISONS, TESTS, Node, evaluate
 from vhi.core.errors import InputError
+from vhi.core.plain_data import plain_data
 
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "==", "and": "or", "or": "and"}
 _AROUND = np.r_[np.eye(3), -np.eye(3)]
 
 
-@dataclass(frozen=True)
+@plain_data
 class FormulaTest:
     """A comparison in x, y and z, as a `vhi.mesh.selector.Test`."""
 
@@ -53,7 +53,7 @@ def _passes(node: Node, points: np.ndarray, distance: float, negated: bool) -> n
     return COMPARISONS[op](here, slack if "<" in op else -slack)
 
 
-@dataclass(frozen=True)
+@plain_data
 class FunctionTest:
     """A function of x with shape (3, n), as in DOLFINx. It brings its own tolerance."""
 

@@ -4,7 +4,6 @@ import inspect
 import math
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import cast
@@ -18,6 +17,7 @@ from vhi.case.formula.formula import ParsedFormula
 from vhi.case.formula.where import FormulaTest, FunctionTest
 from vhi.case.reading import FAULTY, Checked, Kind, Reading, is_sound
 from vhi.core.errors import InputError
+from vhi.core.plain_data import plain_data
 from vhi.core.spelling import canonical, shown, suggestion
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -59,7 +59,7 @@ def positive(reading: Reading, written: object, path: str) -> float:
     return result
 
 
-@dataclass(frozen=True)
+@plain_data
 class Whole:
     """A whole number from `least` to `most`."""
 
@@ -76,7 +76,7 @@ class Whole:
         return round(result)
 
 
-@dataclass(frozen=True)
+@plain_data
 class Choice:
     """One of some words, in any spelling."""
 
@@ -89,7 +89,7 @@ class Choice:
         return word
 
 
-@dataclass(frozen=True)
+@plain_data
 class ListOf:
     """A list of one kind. `example` shows how to write it."""
 

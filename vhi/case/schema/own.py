@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import is_dataclass, replace
 from importlib.metadata import entry_points
 from typing import Annotated, cast, get_args, get_origin
 
@@ -15,6 +15,7 @@ from vhi.case.schema.records import kind_of, table_of
 from vhi.case.schema.tables import Declared, Law, Table
 from vhi.core.errors import InputError
 from vhi.core.keys import Key
+from vhi.core.plain_data import plain_data
 from vhi.core.spelling import canonical, shown, suggestion
 from vhi.laws.surface import SurfaceLaw
 from vhi.laws.variables import Field, declared
@@ -137,7 +138,7 @@ def law_table(name: str) -> Law:
         raise InputError(f"{law.__name__} has a field that is no key: {_UNREADABLE}") from None
 
 
-@dataclass(frozen=True)
+@plain_data
 class OwnSurfaceLaw:
     """A table whose `law` names a user's class, or an instance of one."""
 

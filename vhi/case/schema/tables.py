@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 from vhi.case.dotted import child
 from vhi.case.objects import copied
@@ -10,11 +9,12 @@ from vhi.case.reading import FAULTY, Checked, Keys, Kind, Reading
 from vhi.case.schema import kinds
 from vhi.case.trial import try_law
 from vhi.core.errors import InputError
+from vhi.core.plain_data import plain_data
 from vhi.core.spelling import canonical, did_you_mean, nearest, shown
 from vhi.laws.surface import SurfaceLaw
 
 
-@dataclass(frozen=True)
+@plain_data
 class Declared:
     """One key of a table. Its kind holds its type and range."""
 
@@ -24,7 +24,7 @@ class Declared:
     required: bool = False
 
 
-@dataclass(frozen=True)
+@plain_data
 class Table:
     """A TOML table with these keys, which may be the fields of the dataclass `record`."""
 
@@ -101,7 +101,7 @@ _OTHER_NAMES = {
 }
 
 
-@dataclass(frozen=True)
+@plain_data
 class Law:
     """A table whose `law` decides its other keys, or the user's own law object."""
 
@@ -166,7 +166,7 @@ def all_keys(kind: Kind, path: str = "") -> Iterator[tuple[str, str]]:
         yield from all_keys(kind.table, path)
 
 
-@dataclass(frozen=True)
+@plain_data
 class Shorthand:
     """A table, or a single value that `other` reads."""
 

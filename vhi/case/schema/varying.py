@@ -1,16 +1,17 @@
 """The kinds of a material's keys, whose numbers may be formulas in x, y and z."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from vhi.case.formula.formula import ParsedFormula
 from vhi.case.reading import Checked, Kind, Reading
 from vhi.case.schema import kinds
 from vhi.case.schema.tables import Declared, Law, Shorthand, Table
 from vhi.core.errors import InputError
+from vhi.core.plain_data import plain_data
 
 
-@dataclass(frozen=True)
+@plain_data
 class InSpace:
     """A number of the kind `constant`, or a formula whose range is checked on the mesh."""
 

@@ -1,18 +1,17 @@
 """The whole boundary of a mesh on rank 0, with the two sides of a pair marked on it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from vhi.contact.directions import Direction
 from vhi.contact.node_normals import node_normals
+from vhi.core.plain_data import plain_data
 from vhi.fem.discretisation import Discretisation
 from vhi.fem.nodes import local_ends
 from vhi.mesh.selector import Selector
 from vhi.mesh.skin import facet_normals, unit
 
 
-@dataclass(frozen=True)
+@plain_data
 class Boundary:
     """Exterior facets in canonical order, each with k nodes: its vertices, ascending, and then its edges'."""
 

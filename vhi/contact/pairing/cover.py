@@ -1,12 +1,11 @@
 """Which facet of the other side covers each part of an `on` facet: the nearest in view that faces it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from vhi.contact.pairing import polygons
 from vhi.contact.pairing.boundary import Boundary, projected
 from vhi.contact.pairing.search import BoxTree, least_of_each
+from vhi.core.plain_data import plain_data
 from vhi.mesh.tables import set_numbers
 
 FACING = 0.2  # the least cosine between a ray and a facet's normal: beyond 78 degrees it only grazes
@@ -19,7 +18,7 @@ LEAST_SHARE = 1e-12
 MOST_SPILL = 0.01  # of a curved facet: the largest cover that is put down to the projection
 
 
-@dataclass(frozen=True)
+@plain_data
 class Shadows:
     """Facets of the boundary, each as an `on` facet sees it along its ray."""
 
@@ -32,7 +31,7 @@ class Shadows:
         return Shadows(*(column[chosen] for column in vars(self).values()))
 
 
-@dataclass(frozen=True)
+@plain_data
 class Pieces:
     """Convex parts of `on` facets, each within one shadow."""
 

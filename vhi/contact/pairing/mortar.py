@@ -1,13 +1,13 @@
 """The dual mortar integrals over the covered parts of facets, for any shape functions and any measure."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import basix
 import numpy as np
 
 from vhi.contact.pairing import polygons
 from vhi.contact.pairing.cover import Pieces
+from vhi.core.plain_data import plain_data
 
 # From barycentric coordinates (..., dim) to the values (..., functions) of a facet's shape functions.
 type Shapes = Callable[[np.ndarray], np.ndarray]
@@ -16,7 +16,7 @@ type Shapes = Callable[[np.ndarray], np.ndarray]
 type Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-@dataclass(frozen=True)
+@plain_data
 class Integrals:
     """N are the `on` side's shape functions, psi their duals on the covered part, M the other side's."""
 

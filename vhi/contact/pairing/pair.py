@@ -1,6 +1,5 @@
 """Pairing two sides of a distributed mesh."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +13,7 @@ from vhi.contact.pairing.rows import Rows, Shares
 from vhi.contact.pairing.weights import node_weights
 from vhi.core.errors import Fault, InputError
 from vhi.core.parallel import collectively
+from vhi.core.plain_data import plain_data
 from vhi.fem.discretisation import Discretisation
 from vhi.mesh.domain import Domain
 
@@ -27,7 +27,7 @@ ALL_JOINED = (
 )
 
 
-@dataclass(frozen=True)
+@plain_data
 class Pairing:
     """The rows of this rank's nodes, and figures of the whole pair that are the same on every rank.
 

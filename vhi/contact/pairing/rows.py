@@ -1,15 +1,16 @@
 """What a pairing says of the `on` side's nodes, facet by facet and gathered into contact points."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+
+from vhi.core.plain_data import plain_data
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-@dataclass(frozen=True)
+@plain_data
 class Rows:
     """Points of the `on` side. The jump of u at each is u[node] - weights @ u."""
 
@@ -21,7 +22,7 @@ class Rows:
     )
 
 
-@dataclass(frozen=True)
+@plain_data
 class Shares(Rows):
     """A row for each node and covered facet around it: by node, and then in the facets' canonical order."""
 

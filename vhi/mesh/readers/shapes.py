@@ -1,9 +1,10 @@
 """The shapes of elements, and a block of elements as a file lists it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
+
+from vhi.core.plain_data import plain_data
 
 # The dimension and the number of corners of each shape.
 SHAPES = {
@@ -30,7 +31,7 @@ SIDE_SHAPES = {2: "line", 3: "triangle", 4: "quadrilateral"}  # by the number of
 type Tag = tuple[int | None, str]  # a number and a name; one of them may be missing
 
 
-@dataclass(frozen=True)
+@plain_data
 class Piece:
     """Elements of one shape that are in the same groups. Pieces may repeat each other's elements."""
 

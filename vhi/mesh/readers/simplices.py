@@ -6,11 +6,12 @@ A distorted cell gets a node at its centre for an apex, and if that is not enoug
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from vhi.core.errors import InputError
+from vhi.core.plain_data import plain_data
 from vhi.mesh.readers.shapes import SIDES, Piece, sides_of
 from vhi.mesh.tables import edge_lengths, faces, find_rows, position, set_numbers, signed_sizes
 
@@ -26,7 +27,7 @@ POOR_SHARE = 0.1
 NO_SHARE = 1e-6  # below this it is flat, to the digits of most files
 
 
-@dataclass(frozen=True)
+@plain_data
 class Cuts:
     """The faces that are not cut through their lowest-numbered node."""
 

@@ -1,12 +1,11 @@
 """The levels of a multigrid: from quadratic elements to linear ones, then by a box's planes or by GAMG."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
 
 from vhi.core.parallel import total
+from vhi.core.plain_data import plain_data
 from vhi.fem.assembled import AssembledForm
 from vhi.fem.basis import JumpBasis
 from vhi.fem.nodes import linear_parents, nodal_space
@@ -19,7 +18,7 @@ _COARSEST = 500  # unknowns that are few enough to factor at every change of the
 _GAMG_OPTIONS = {"pc_gamg_threshold": -1, "pc_gamg_coarse_eq_limit": _COARSEST}
 
 
-@dataclass(frozen=True)
+@plain_data
 class Levels:
     """From fine to coarse. Each operator is the Galerkin product of the one before."""
 

@@ -6,13 +6,13 @@ weak form without its stress term, which has no such rounding.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from mpi4py import MPI
 
 import numpy as np
 
 from vhi.core.parallel import total
+from vhi.core.plain_data import plain_data
 from vhi.fem.rigid import combined, null_combinations, products
 
 # Stiffnesses of a rigid motion, over the diagonal of K. Rounding in K is a few times 1e-16.
@@ -20,7 +20,7 @@ SOFT = 1e-12  # below this a factor of K is too inexact, and the motion is solve
 SHIFT = 1e-13  # what is then added to K, so that the factor exists
 
 
-@dataclass(frozen=True)
+@plain_data
 class Floating:
     """The r rigid motions N that displacement conditions leave free. Fields have shape (r, rows, dim).
 

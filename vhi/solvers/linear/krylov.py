@@ -8,7 +8,6 @@ symmetric, and as well conditioned as K however stiff the laws are. The precondi
 multigrid cycle or a factor for K with springs in place of the laws.
 """
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -16,6 +15,7 @@ from petsc4py import PETSc
 
 from vhi.contact.points import each_times
 from vhi.core.errors import NotConverged
+from vhi.core.plain_data import plain_data
 from vhi.core.timing import phase
 from vhi.fem.assembled import AssembledForm
 from vhi.solvers.counts import Counts
@@ -35,7 +35,7 @@ _SET_UP_COST = 40  # in iterations: what a stale preconditioner may waste before
 _LEAST_MOBILITY = 1e-8  # a stiffer direction counts as held: it is solved node by node, and corrected later
 
 
-@dataclass(frozen=True)
+@plain_data
 class _Blocks:
     """Functions of the mobility, each (m, dim, dim). In a held direction W and W^-1 are zero."""
 

@@ -4,7 +4,6 @@ Each level keeps every other plane of nodes, and interpolates linearly along eac
 motions with as many unknowns a node as the mesh has, where aggregation needs twice as many in 3D.
 """
 
-from dataclasses import dataclass
 from itertools import product
 from math import prod
 
@@ -14,6 +13,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from vhi.core.parallel import largest, total
+from vhi.core.plain_data import plain_data
 from vhi.solvers.linear import matrices
 
 # A smoother damps errors only along the short edges of a stretched cell. So an axis is left alone while its
@@ -21,7 +21,7 @@ from vhi.solvers.linear import matrices
 _STRETCHED = 1.6
 
 
-@dataclass(frozen=True)
+@plain_data
 class Lattice:
     """The planes of nodes, and where this rank's nodes lie among them."""
 

@@ -36,7 +36,8 @@ class RecycledSolves:
         if size > negligible and self._count == self._capacity:
             self._count = 0
             return self(argument, negligible)
-        known = np.tensordot(amounts, self._values[: self._count], axes=1)
+        values = self._values[: self._count]
+        known = (amounts @ values.reshape(self._count, -1)).reshape(values.shape[1:])
         return known + self._learn(rest.reshape(argument.shape), size) if size > negligible else known
 
     def _learn(self, argument: np.ndarray, size: float) -> np.ndarray:

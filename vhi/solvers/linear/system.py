@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 from mpi4py import MPI
@@ -11,13 +10,14 @@ import numpy as np
 
 from vhi.contact.points import each_times
 from vhi.core.parallel import total
+from vhi.core.plain_data import plain_data
 from vhi.fem.rigid import combined, null_combinations, products
 from vhi.solvers.counts import Counts
 from vhi.solvers.linear.floating import SHIFT, SOFT, Floating, solve_apart
 from vhi.solvers.snes import Snes
 
 
-@dataclass(frozen=True)
+@plain_data
 class Mobility:
     """P: how freely each contact node moves under its laws: 1 in a free direction, 0 in a held one."""
 

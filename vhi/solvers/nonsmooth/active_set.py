@@ -14,13 +14,12 @@ gamma has a value for each component of each point. It only decides which piece 
 is the first defence against a cycle: it is quartered after a setback, and raised where a slip reverses.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from vhi.contact.nodal_laws import Contact, Projection
 from vhi.core.errors import NotConverged
 from vhi.core.parallel import largest, norm, total
+from vhi.core.plain_data import plain_data
 from vhi.solvers.linear.system import System
 from vhi.solvers.nonsmooth.balance import BalanceTest
 from vhi.solvers.nonsmooth.elimination import Elimination
@@ -28,7 +27,7 @@ from vhi.solvers.nonsmooth.progress import Progress
 from vhi.solvers.tolerances import Tolerances
 
 
-@dataclass(frozen=True)
+@plain_data
 class Iterate:
     """A guess at the solution of a step, or the solution."""
 
@@ -37,7 +36,7 @@ class Iterate:
     position: np.ndarray  # (points, dim) where on its graph each point is
 
 
-@dataclass(frozen=True)
+@plain_data
 class ContactLinearisation:
     """The equations at one iterate (x, p)."""
 

@@ -1,12 +1,12 @@
 """The proximal method of multipliers, for laws that do not fall: the last resort."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from vhi.contact.nodal_laws import Contact, Projection
 from vhi.core.parallel import largest, norm
+from vhi.core.plain_data import plain_data
 from vhi.solvers.linear.system import Mobility, System
 from vhi.solvers.nonsmooth.active_set import Iterate
 from vhi.solvers.tolerances import Tolerances
@@ -33,7 +33,7 @@ def multiplier_passes(
         yield iterate
 
 
-@dataclass(frozen=True)
+@plain_data
 class _Gradient:
     x: np.ndarray  # (nodes, dim)
     projection: Projection

@@ -9,15 +9,16 @@ their own unknowns that goes with a step of the body, `room` how much of it keep
 the state after it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from vhi.contact.points import each_times
+from vhi.core.plain_data import plain_data
 from vhi.laws.curves import Curve, Polyline
 
 
-@dataclass(frozen=True)
+@plain_data
 class RampsChange:
     """A step of the unknowns of `Ramps`, each (n, pieces)."""
 
@@ -29,7 +30,7 @@ class RampsChange:
         return RampsChange(factor * self.y, factor * self.below, factor * self.above)
 
 
-@dataclass(frozen=True)
+@plain_data
 class Ramps:
     """A rising polyline at n points, as a sum of pieces y = clip((r - start) / compliance, 0, height).
 
@@ -111,7 +112,7 @@ class Ramps:
         return np.concatenate([self.y * self.below / self.first_product, upper], axis=None)
 
 
-@dataclass(frozen=True)
+@plain_data
 class ConeChange:
     """A step of the unknowns of `Cone`, each (n, dim)."""
 
@@ -119,7 +120,7 @@ class ConeChange:
     s: np.ndarray
 
 
-@dataclass(frozen=True)
+@plain_data
 class Cone:
     """Friction at n points: z = (bound, traction) and s = (distance, -slip) lie in the cone |v[1:]| <= v[0].
 

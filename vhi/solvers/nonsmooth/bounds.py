@@ -6,12 +6,12 @@ is an active set method.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
 from vhi.core.errors import NotConverged
 from vhi.core.parallel import largest, norm
+from vhi.core.plain_data import plain_data
 from vhi.solvers.linear.full_space import FullSystem
 from vhi.solvers.linear.system import Mobility
 from vhi.solvers.tolerances import FORCE_ROUNDING, POSITION_ROUNDING, Tolerances
@@ -57,7 +57,7 @@ class BoundedField:
         raise NotConverged("the damage does not settle between its bounds")
 
 
-@dataclass(frozen=True)
+@plain_data
 class _Linearisation:
     z: np.ndarray
     target: np.ndarray  # resolvent(z - R(z) / c)

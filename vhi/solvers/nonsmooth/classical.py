@@ -5,13 +5,14 @@ active set iteration with the resolvent's slope frozen, and it is written so her
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from vhi.contact.nodal_laws import Contact
 from vhi.core.errors import NotConverged
 from vhi.core.parallel import total
+from vhi.core.plain_data import plain_data
 from vhi.solvers.linear.system import System
 from vhi.solvers.nonsmooth.active_set import (
     ContactLinearisation,
@@ -28,7 +29,7 @@ from vhi.solvers.tolerances import Tolerances
 _PATIENCE = 200  # iterations in which the residual must halve
 
 
-@dataclass(frozen=True)
+@plain_data
 class Outcome:
     """The last iterate, and whether it is the solution."""
 
@@ -36,7 +37,7 @@ class Outcome:
     converged: bool
 
 
-@dataclass(frozen=True)
+@plain_data
 class _Parameters:
     gamma: np.ndarray  # (points, dim)
     slope: np.ndarray  # (points, dim, dim) in place of the resolvent's

@@ -17,16 +17,17 @@ P is 1 in a direction that is free and 0 in one that is held, so rigid bounds ar
 enters the matrix. Under `condensed` the nodes are the contact nodes alone, and K is their Schur complement.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from vhi.contact.nodal_laws import Projection
 from vhi.contact.points import NodeGroup, Points, each_times
+from vhi.core.plain_data import plain_data
 from vhi.solvers.linear.system import Mobility
 
 
-@dataclass(frozen=True)
+@plain_data
 class _Local:
     """The matrices of a group of nodes. Their `components` are those of the tractions of all their points."""
 
@@ -34,9 +35,7 @@ class _Local:
     Y: np.ndarray  # (nodes, dim, components)
     G: np.ndarray  # (nodes, components, dim)
     h: np.ndarray  # (nodes, components)
-    release: (
-        np.ndarray | float
-    )  # (nodes, components) added to dp where held constraints contradict each other
+    release: np.ndarray | float  # (nodes, components) added to dp where held constraints contradict
 
 
 class Elimination:
@@ -103,9 +102,9 @@ def _eliminate(points: Points, group: NodeGroup, projection: Projection, c: np.n
     shape = nodes, components
     # Stack the points of each node.
     C = points.free_frame[members].reshape(nodes, components, dim)
-    D = np.einsum("npij,pq->npiqj", projection.slope[members], np.eye(points_per_node)).reshape(
-        *shape, components
-    )
+    D = np.zeros((*shape, components))
+    for point, start in enumerate(range(0, components, dim)):
+        D[:, start : start + dim, start : start + dim] = projection.slope[members[:, point]]
     gamma = projection.gamma[members].reshape(shape)
     mismatch = projection.mismatch[members].reshape(shape)
     a = np.repeat(points.area[members], dim, axis=1)

@@ -6,7 +6,6 @@ iterations hardly depends on the mesh or the materials. Active sets finish, so t
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from vhi.contact.nodal_laws import Contact, Projection
 from vhi.contact.points import each_times
 from vhi.core.errors import NotConverged
 from vhi.core.parallel import largest, total
+from vhi.core.plain_data import plain_data
 from vhi.solvers.linear.system import System
 from vhi.solvers.nonsmooth.active_set import Iterate, first_gamma
 from vhi.solvers.nonsmooth.elimination import Elimination
@@ -40,7 +40,7 @@ def central_path(
                 yield iterate
 
 
-@dataclass(frozen=True)
+@plain_data
 class _Direction:
     dx: np.ndarray
     changes: list[Change]  # one for each part

@@ -1,11 +1,12 @@
 """The normal and the friction law of one boundary part, rounded by barriers and linearised together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from vhi.contact.nodal_laws import Contact
 from vhi.contact.points import each_times
+from vhi.core.plain_data import plain_data
 from vhi.laws.curves import Curve
 from vhi.laws.friction import FrictionResponse
 from vhi.solvers.nonsmooth.barriers import Cone, ConeChange, Ramps, RampsChange, rising_pieces
@@ -17,7 +18,7 @@ _BILATERAL_STIFFNESS = 1e8
 _SHORT_SLIP = 0.3
 
 
-@dataclass(frozen=True)
+@plain_data
 class Change:
     """A step of the unknowns of `RoundedLaws`."""
 
@@ -31,7 +32,7 @@ class Change:
         return Change(factor * self.pressure, self.normal.times(factor), self.curve.times(factor), cone)
 
 
-@dataclass(frozen=True)
+@plain_data
 class RoundedLaws:
     """The laws at the n points `at`, with the state of their barriers.
 

@@ -35,6 +35,7 @@ from vhi.solvers.nonsmooth.balance import BalanceTest
 from vhi.solvers.tolerances import Tolerances
 
 _FACTOR_COST = 150  # in passes, as measured on the stick-slip benchmark with damage
+_EASY_ITERATIONS = 4  # in a pass after the first
 _MOST_ERROR_LEFT = 0.3  # a pass that leaves a greater share of the error is a setback
 
 
@@ -81,6 +82,7 @@ class Condensation:
         last_error = np.inf
         setbacks = 0
         for passes in range(200):
+            before = replace(system.counts)
             iterate = self._after_pass(iteration, contact, iterate, residual, inner)
             # The laws hold by now; what remains to be seen is the balance of the true forces.
             residual = self.residual = system.residual(iterate.x)
@@ -100,7 +102,11 @@ class Condensation:
                 break
             if passes > 1:
                 self._wasted += 1
-            if is_setback:
+            # A step that is hard for the contact iteration would be so again in each pass.
+            is_hard = system.counts.fallbacks > before.fallbacks or (
+                passes > 0 and system.counts.nonlinear - before.nonlinear > _EASY_ITERATIONS
+            )
+            if is_setback or is_hard:
                 self.factor(iterate.x)
             last_error = error
         raise NotConverged('the bulk equations do not settle; solver.method = "newton" may do better')

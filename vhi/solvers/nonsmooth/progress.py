@@ -54,8 +54,10 @@ class Progress:
 
     def _wanders(self) -> bool:
         iterations = len(self._projections) - 1
-        if not _FIRST_VERDICT <= iterations < _MOST_ITERATIONS:
-            return iterations >= _MOST_ITERATIONS
+        if iterations < _FIRST_VERDICT:
+            return False
+        if iterations >= _MOST_ITERATIONS:
+            return self.since_lowest > 0 or self.error_ratio > _QUICK_FALL
         if self._lowest[-1] < _QUICK_FALL * self._lowest[-5]:
             return False
         stiffnesses = np.array([_log_stiffness(projection) for projection in self._projections[-5:]])

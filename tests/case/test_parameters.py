@@ -7,7 +7,7 @@ from run_cases import small
 import vhi
 from vhi.case.case import Case, changed_keys
 from vhi.case.closed_form import exact_tractions
-from vhi.fem import form_cache, forms as compiling
+from vhi.fem import forms as compiling, kernels
 
 TEMPLATE = """
 model = "elastic"
@@ -65,7 +65,9 @@ def test_a_new_value_compiles_nothing_and_resumes_only_if_the_past_stays(tmp_pat
     keys = {"time": {"end": "n/20", "steps": "n"}, "body_force": [0, "g*t*x"]}
     case = small(changes=keys | {"parameters": {"n": 2, "g": -0.37}})
     forms = set()
-    monkeypatch.setattr(compiling, "fill_cache", lambda _, form: forms.add(form_cache._module_name(form)))
+    monkeypatch.setattr(
+        compiling, "fill_cache", lambda _, form, upcoming: forms.add(kernels.module_name(form))
+    )
     vhi.run(case, tmp_path / "a", quiet=True)
     first = set(forms)
     other = case.replace({"parameters.g": -0.59})

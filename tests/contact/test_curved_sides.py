@@ -105,6 +105,7 @@ def test_the_pressure_of_a_press_fit_in_3d_scatters_less_on_a_finer_mesh(tmp_pat
 
 
 ON_RANKS = """import sys, numpy as np
+from pathlib import Path
 from mpi4py import MPI
 from vhi.mesh.build import build_domain
 from vhi.mesh.selector import Selector
@@ -113,7 +114,7 @@ from vhi.contact.directions import Direction
 from vhi.contact.surface import Surface
 from vhi.fem.discretisation import Discretisation
 for file in sys.argv[2:]:
-    domain = build_domain(MeshFile(file, refine=1), MPI.COMM_WORLD)
+    domain = build_domain(MeshFile(Path(file), refine=1), MPI.COMM_WORLD)
     tip = domain.facets(Selector("tip", where=lambda points, _: points[:, 0] > 1.2))
     spot = domain.facets(Selector("spot", where=lambda points, _: points[:, 0] < -1.3))
     free = np.ones((domain.owned_nodes, 3), bool)

@@ -40,7 +40,8 @@ def source(tmp_path_factory):
     skipped = {".git", ".venv", "build", "dist", "results", "vhi.egg-info"}
 
     def ignore(folder, names):
-        return [name for name in names if "cache" in name or (Path(folder) == ROOT and name in skipped)]
+        caches = [name for name in names if name.endswith(("_cache", "__pycache__"))]
+        return caches + [name for name in names if Path(folder) == ROOT and name in skipped]
 
     return shutil.copytree(ROOT, tmp_path_factory.mktemp("packaging") / "source", ignore=ignore)
 
@@ -50,17 +51,17 @@ def wheel(source):
     return build(source, "wheel")
 
 
-def test_the_wheel_holds_every_source_file_under_vhi_and_nothing_else(source, wheel):
+def test_the_wheel_holds_every_source_file_under_vhi_and_nothing_else(wheel):
     expected = {
-        f"{target}/{path.relative_to(source / folder)}"
+        f"{target}/{path.relative_to(ROOT / folder)}"
         for folder, target in INSTALLED_AS.items()
-        for path in (source / folder).rglob("*")
+        for path in (ROOT / folder).rglob("*")
         if path.suffix in (".py", ".typed", ".toml", ".geo")
     }
     files, info = contents(wheel), f"vhi-{vhi.__version__}.dist-info/"
     assert {name for name in files if not name.startswith(info)} == expected
     entry_points = files[f"{info}entry_points.txt"].decode()
-    for model in source.glob("models/[!_]*.py"):
+    for model in ROOT.glob("models/[!_]*.py"):
         assert f"\n{model.stem} = vhi.models.{model.stem}:" in entry_points
 
 

@@ -1,6 +1,7 @@
 """Many steps and many runs hold memory flat and leak no MPI communicators. Each counts in a new process."""
 
 import json
+import os
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -71,7 +72,8 @@ def many_steps(count, folder):
     ("work", "count", "ranks"), [("many_runs", 500, 1), ("many_runs", 100, 2), ("many_steps", 5000, 1)]
 )
 def test_memory_and_communicators_stay_flat(work, count, ranks, tmp_path):
-    ended = processes.python(__file__, work, count, tmp_path, ranks=ranks, seconds=900)
+    with_helpers = os.environ | {"PYTHONPATH": str(Path(processes.__file__).parent)}
+    ended = processes.python(__file__, work, count, tmp_path, ranks=ranks, seconds=900, env=with_helpers)
     assert ended.returncode == 0, ended.stderr
     memory, communicators = zip(*json.loads(ended.stdout), strict=True)
     print(memory, communicators)

@@ -227,7 +227,7 @@ def test_a_signal_to_scale_outweighs_the_failure_of_its_run(tmp_path):
 @long
 def test_a_signal_to_one_rank_in_a_failing_step_ends_them_all(tmp_path):
     script = """if True:
-        import signal, sys, vhi
+        import signal, sys, warnings, vhi
         from mpi4py import MPI
         from vhi.stepping.stepper import Stepper
         def failing(self, *step):
@@ -235,6 +235,7 @@ def test_a_signal_to_one_rank_in_a_failing_step_ends_them_all(tmp_path):
                 signal.raise_signal(signal.SIGTERM)
             raise vhi.NotConverged("it failed")
         Stepper.attempt = failing
+        warnings.filterwarnings("ignore", "a step did not converge")
         try:
             vhi.run(sys.argv[1])
         except vhi.NotConverged:

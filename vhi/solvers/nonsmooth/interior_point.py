@@ -25,6 +25,7 @@ _MOST_ITERATIONS = 50
 _MARGIN = 1.5  # of the first slacks, over the positions and tractions expected
 _TO_BOUNDARY = 0.99  # the share of the way to the nearest bound that a step may go
 _FIRST_BLUR = 1e-3  # of the kinks, over the largest traction, at which active sets first try to finish
+_JAMMED = 3  # iterations in a row that leave the blur as it was
 _JAM_BLUR = 0.1  # above it, a blur that stays the same may be about to fall
 _ACCURACY = 1e-4  # of the linear solves
 
@@ -34,17 +35,17 @@ def central_path(
 ) -> Iterator[Iterate]:
     """Starts for active sets: the first that is sharp enough, then each that is 30 times sharper.
 
-    If the iterates jam against a bound, as Coulomb friction can make them, the last one is offered too.
+    Coulomb friction can jam the iterates against a bound. That point is offered too, and a long jam ends it.
     """
-    wanted, blurs = _FIRST_BLUR, []
+    wanted, last, unchanged = _FIRST_BLUR, np.inf, 0
     with np.errstate(all="ignore"):  # a load that nothing can carry drives the iterates to overflow
         for iterate, blur in _iterates(system, contact, x, tolerances):
-            blurs.append(blur)
-            jammed = len(blurs) > 3 and blur < _JAM_BLUR and max(blurs[-3:]) < 1.1 * min(blurs[-3:])
-            if blur <= wanted or jammed:
-                wanted = blur / 30
+            unchanged = unchanged + 1 if blur < _JAM_BLUR and abs(blur / last - 1) < 0.01 else 0
+            last = blur
+            if blur <= wanted or unchanged == _JAMMED:
+                wanted = min(wanted, blur / 30)
                 yield iterate
-            if jammed:
+            if unchanged == 3 * _JAMMED:
                 return
 
 

@@ -101,6 +101,10 @@ class AssembledForm:
             self._refresh_matrix()
             self._matrix_is_exact = self.linear
 
+    def drift(self) -> float:
+        """The relative change of the fields that K depends on, since it was assembled. It is collective."""
+        return self._matrix_inputs.relative_change()
+
     def times(self, x: np.ndarray) -> np.ndarray:
         """K x."""
         if not self.has_matrix:

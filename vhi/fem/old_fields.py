@@ -11,7 +11,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.corealg.multifunction import MultiFunction
 
-from vhi.core.parallel import total
+from vhi.core.parallel import largest, total
 from vhi.core.timing import phase
 from vhi.core.values import Expr
 from vhi.fem.forms import compile_form
@@ -33,6 +33,15 @@ class Inputs:
         """Since `remember`. It is collective."""
         differs = self._seen is None or not all(map(np.array_equal, self._seen, self._now()))
         return bool(total(self._comm, differs)) if self._functions else differs
+
+    def relative_change(self) -> float:
+        """The greatest of any coefficient since `remember`, over its size then. It is collective."""
+        seen = (self._seen or [])[len(self._constants) :]
+        changes = [
+            largest(self._comm, function.x.array - old) / (largest(self._comm, old) or np.inf)
+            for function, old in zip(self._functions, seen, strict=False)
+        ]
+        return max(changes, default=0.0)
 
     def remember(self) -> None:
         """Note their present values."""

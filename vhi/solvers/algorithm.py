@@ -124,7 +124,7 @@ def follow_branch(system: System, contact: Contact, start: Iterate, tolerances: 
         course.note(iterate.position)
         if course.invites_finish:
             with suppress(NotConverged):
-                solution = active_set(system, contact, iterate, tolerances, patience=1, near=True)
+                solution = active_set(system, contact, iterate, tolerances, patience=1, limit=6, near=True)
                 if course.leads_to(solution.position):
                     return solution
         if course.at_rest:

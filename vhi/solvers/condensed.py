@@ -35,7 +35,7 @@ from vhi.solvers.nonsmooth.balance import BalanceTest
 from vhi.solvers.tolerances import Tolerances
 
 _FACTOR_COST = 150  # in passes, as measured on the stick-slip benchmark with damage
-_EASY_ITERATIONS = 4  # in a pass after the first
+_EASY_ITERATIONS = 2  # in a pass after the first
 _MOST_ERROR_LEFT = 0.3  # a pass that leaves a greater share of the error is a setback
 
 
@@ -65,8 +65,9 @@ class Condensation:
         return self._system.bulk.linear
 
     def prepare(self, k: float, x: np.ndarray) -> None:
-        """Before a step of size k: factor anew if k has changed, or the old factor has cost enough."""
-        if k != self._k or self._wasted > _FACTOR_COST:
+        """Before a step of size k: factor anew if k has changed, or the old factor would cost too much."""
+        far_off = self.is_exact and self._system.bulk.drift() > _MOST_ERROR_LEFT
+        if k != self._k or self._wasted > _FACTOR_COST or far_off:
             self.factor(x)
         self._k = k
 

@@ -22,7 +22,7 @@ from vhi.solvers.counts import Counts
 from vhi.solvers.linear import matrices
 from vhi.solvers.linear.coarsening import coarsen, set_near_null_space
 from vhi.solvers.linear.full_space import FullSystem
-from vhi.solvers.linear.ksp import LinearSolver
+from vhi.solvers.linear.ksp import LinearSolver, default_options
 from vhi.solvers.linear.multigrid import Multigrid
 from vhi.solvers.linear.system import Mobility
 from vhi.solvers.snes import reason_name
@@ -32,6 +32,7 @@ from vhi.solvers.snes import reason_name
 _MULTIGRID_SPRING_CAP = 2.0
 _FACTOR_SPRING_CAP = 30.0
 _SET_UP_COST = 40  # in iterations: what a stale preconditioner may waste before it is rebuilt
+_THOROUGH = {"ksp_gmres_cgs_refinement_type": "refine_always"}
 _LEAST_MOBILITY = 1e-8  # a stiffer direction counts as held: it is solved node by node, and corrected later
 
 
@@ -95,6 +96,7 @@ class KrylovSystem(FullSystem):
         self._ksp: PETSc.KSP | None = None
         self._wasted = 0.0  # iterations, since B was built
         self._rate: float | None = None  # the fewest iterations per digit since then
+        self._thorough = False  # whether GMRES has stalled, as it can between very unlike materials
         self._symmetric_at: dict[int, bool] = {}  # by the version of K; only the last is kept
 
     def solve_shifted(
@@ -162,11 +164,13 @@ class KrylovSystem(FullSystem):
         ksp.setType("cg" if symmetric else "gmres")
         ksp.setPCSide(PETSc.PC.Side.LEFT if symmetric else PETSc.PC.Side.RIGHT)
         ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
-        ksp.setGMRESRestart(100)
+        ksp.setGMRESRestart(400 if self._thorough else 100)
         digits = -np.log10(np.clip(accuracy, 1e-13, 0.1))
-        limit = 2000 if self._rate is None else int(self._rate * digits) + 2 * _SET_UP_COST
+        last_try = self._rate is None and (symmetric or self._thorough)
+        limit = 2000 if last_try else int((self._rate or 100) * digits) + 2 * _SET_UP_COST
         ksp.setTolerances(rtol=10**-digits, atol=0.0, divtol=1e30, max_it=limit)
-        ksp.setFromOptions()
+        with default_options(self.prefix, _THOROUGH if self._thorough and not symmetric else {}):
+            ksp.setFromOptions()
         solution, force = self.bulk.matrix.createVecs()
         force.array_w[:] = rhs.ravel()
         ksp.solve(force, solution)
@@ -178,8 +182,9 @@ class KrylovSystem(FullSystem):
         self.counts.linear += iterations
         if (reason := ksp.getConvergedReason()) < 0:
             self._wasted = np.inf
-            if self._rate is None:  # B was fresh
+            if last_try:
                 raise NotConverged(f"the linear solver stopped with {reason_name(PETSc.KSP, reason)}")
+            self._thorough |= self._rate is None  # B was fresh
             return self._iterate(rhs, accuracy, symmetric)
         if iterations:  # up to 30 % above the best rate is ordinary scatter
             self._rate = min(self._rate or np.inf, iterations / digits)

@@ -118,7 +118,8 @@ def active_set(
     gamma = first_gamma(contact, system.stiffness)
     if near:
         gamma = _lowered(gamma, 10, contact, system)
-    equations = _Equations(system, contact, tolerances, gamma, Progress(system.comm, patience, hasty))
+    progress = Progress(system.comm, patience, hasty, near)
+    equations = _Equations(system, contact, tolerances, gamma, progress)
     unknown = joined(start.x, start.traction)
     answer = system.snes(len(unknown), "basic", limit).solve(equations, unknown, system.counts)
     return Iterate(answer.x, equations.traction_on_graph(answer), answer.projection.position)

@@ -15,16 +15,17 @@ _MOST_LEFT = 0.7  # the points that change their piece in two iterations, over t
 _FEW_POINTS = 6  # so few changes in two iterations usually end soon, whatever their trend,
 _CRAWLING = 9  # but from this iteration on half as many are taken for a front that moves node by node
 _QUICK_FALL = 0.1  # a lowest residual below this share of that four iterations ago excuses any trend
-_MOST_ITERATIONS = 21
+_MOST_ITERATIONS = 15  # without such a fall
 
 
 class Progress:
     """Follows the residual, and if it is `hasty` the number of points that change their piece of a law."""
 
-    def __init__(self, comm: MPI.Comm, patience: int, hasty: bool) -> None:
+    def __init__(self, comm: MPI.Comm, patience: int, hasty: bool, near: bool) -> None:
         self._comm = comm
         self._patience = patience
         self._hasty = hasty
+        self._near = near
         self.error_ratio = 1.0  # the last residual over the one before
         self.since_lowest = 0  # iterations without a new lowest residual
         self._setbacks = 0  # such iterations in all
@@ -34,8 +35,8 @@ class Progress:
 
     @property
     def may_cycle(self) -> bool:
-        """Whether a hasty iteration has had two setbacks."""
-        return self._hasty and self._setbacks >= 2
+        """Whether a hasty iteration has had two setbacks, or began too near its answer to need a reversal."""
+        return self._hasty and (self._near or self._setbacks >= 2)
 
     def note(self, error: float, projection: Projection) -> None:
         """Take in an iterate that has not converged. Raises NotConverged to give up."""
@@ -56,10 +57,10 @@ class Progress:
         iterations = len(self._projections) - 1
         if iterations < _FIRST_VERDICT:
             return False
-        if iterations >= _MOST_ITERATIONS:
-            return self.since_lowest > 0 or self.error_ratio > _QUICK_FALL
         if self._lowest[-1] < _QUICK_FALL * self._lowest[-5]:
             return False
+        if iterations >= _MOST_ITERATIONS:
+            return True
         stiffnesses = np.array([_log_stiffness(projection) for projection in self._projections[-5:]])
         # A smooth law's stiffness drifts; one that changes by more than a factor e^1.5 is on another piece.
         changes = total(self._comm, (np.abs(np.diff(stiffnesses, axis=0)) > 1.5).any(axis=2).sum(axis=1))

@@ -78,11 +78,12 @@ def is_impact(result: vhi.Result) -> bool:
 def picture(result: vhi.Result) -> Image.Image:
     """The overview, or the stress beside a further field, above any contact tractions."""
     names, near = usual_names(result), zoom(result)
-    further = [name for name in names if name in result.fields and name not in ("von_mises", "indicator")]
+    plain = ("von_mises", "indicator", "internal_stress")
+    further = [name for name in names if name in result.fields and name not in plain]
     if is_impact(result) and not further:
         return panel(result, "history")
     if not further:
-        on_contact = [name for name in names if name in result.contact]
+        on_contact = [name for name in ("wear", "bond", *names) if name in result.contact]
         beside = [panel(result, name, zoom=near) for name in on_contact[:1]]
         return arranged([panel(result, "overview", zoom=near, limits=near and bulk_of(result)), *beside])
     rows = [[panel(result, name, zoom=near) for name in ("von_mises", further[0])]]

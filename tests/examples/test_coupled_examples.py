@@ -10,8 +10,8 @@ import vhi
 pytestmark = pytest.mark.long
 
 
-def test_the_brake_pad_fades_and_wears_most_at_its_leading_end():
-    result = run(vhi.Case.load("brake-pad"))
+def test_the_brake_pad_fades_and_wears_most_at_its_leading_end(example):
+    result = run(example("brake-pad"))
     history, contact = result.history, result.contact
     coefficient = history["lining_force_x"][1:-1] / history["lining_force_y"][1:-1]
     assert history["temperature_max"].max() > 150
@@ -21,12 +21,14 @@ def test_the_brake_pad_fades_and_wears_most_at_its_leading_end():
     assert history["lining_worn_volume"][-1] == approx(1e-12 * slid[-1], rel=1e-3)
 
 
-def test_the_pin_wears_flat_and_its_pressure_evens_out():
-    result = run(vhi.Case.load("worn-pin"))
+def test_the_pin_wears_flat_and_its_pressure_evens_out(example):
+    result = run(example("worn-pin"))
     area = 1.5e-3 * 18
     half_width = (1.5 * area) ** (1 / 3)
     assert result.history["tip_worn_volume"][-1] == approx(area, rel=1e-3)
-    assert result.history["tip_area"][-1] == approx(2 * half_width, rel=0.06)
+    # A uniform pressure also flattens the pin elastically, by the area 2 P a / (pi E') within the half-width a.
+    elastic_half_width = np.roots([2 / 3, 0, -2 * 18 * 0.91 / (np.pi * 1000), -area]).real.max()
+    assert result.history["tip_area"][-1] == approx(2 * elastic_half_width, rel=0.03)
     assert result.history["tip_peak_pressure"][[0, -1]] == approx([79.3, 18 / (2 * half_width)], rel=0.03)
 
 
@@ -37,8 +39,8 @@ def test_the_peeling_force_is_that_of_beam_theory():
     assert history["grip_force_y"][running] == approx(theory, rel=0.05)
 
 
-def test_the_slider_sticks_and_slips_again_and_again():
-    history = run(vhi.Case.load("weakening-slider")).history
+def test_the_slider_sticks_and_slips_again_and_again(example):
+    history = run(example("weakening-slider")).history
     share = history["belt_stick_area"][20:] / history["belt_area"][20:]
     states = np.sign(share[(share > 0.7) | (share == 0)])
     assert np.count_nonzero(np.diff(states) < 0) >= 3

@@ -9,8 +9,8 @@ import vhi
 pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("error::vhi.VhiWarning")]
 
 
-def test_the_bar_stays_at_the_wall_for_two_crossings_and_flies_back():
-    history = vhi.run("bar-impact", quiet=True).history
+def test_the_bar_stays_at_the_wall_for_two_crossings_and_flies_back(example):
+    history = vhi.run(example("bar-impact"), quiet=True).history
     t = history["time"]
     end = np.minimum(10 * t, 1) - 10 * (t - 0.1 - 2 / 3).clip(0)
     assert -history["probe0_x"] == approx(end, abs=0.05) and history["momentum_x"][-1] == approx(
@@ -18,8 +18,8 @@ def test_the_bar_stays_at_the_wall_for_two_crossings_and_flies_back():
     )
 
 
-def test_the_bar_bounces_twice_and_comes_to_rest_where_it_began():
-    history = vhi.run("bar-bounce", quiet=True).history
+def test_the_bar_bounces_twice_and_comes_to_rest_where_it_began(example):
+    history = vhi.run(example("bar-bounce"), quiet=True).history
     t, force = history["time"], history["ground_force_x"]
     first = (t > 1.07) & (t < 1.6)
     assert force[first] == approx(300 * t[first], rel=0.01)

@@ -17,7 +17,9 @@ def energy(history, scale=None):
 
 def impact(courant, diagonal="right"):
     """The last and the largest energy, and the force's relative error over the middle 80 % of the impact."""
-    case = vhi.Case.load("bar-impact").replace({"mesh.diagonal": diagonal, "boundary[0].normal.gap": 0.1003})
+    case = vhi.Case.load("bar-impact").replace(
+        {"mesh.cells": [100, 1], "mesh.diagonal": diagonal, "boundary[0].normal.gap": 0.1003}
+    )
     history = solve(case, time__end=0.75, time__steps=round(225 / courant)).history
     assert abs(history["kinetic_energy"][0] - 500) < 1e-6 and history["wall_force_x"][-1] == 0
     inside = np.abs(history["time"] - 0.01 - 1 / 3) < 0.8 / 3

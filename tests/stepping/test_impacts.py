@@ -23,7 +23,7 @@ def test_a_bar_keeps_its_energy_through_an_impact_and_presses_steadily(courant, 
 
 @long
 def test_at_very_short_steps_the_force_does_not_chatter():
-    case = vhi.Case.load("bar-impact").replace({"boundary[0].normal.gap": 0.001})
+    case = vhi.Case.load("bar-impact").replace({"mesh.cells": [100, 1], "boundary[0].normal.gap": 0.001})
     history = solve(case, time__end=0.1, time__steps=600).history
     assert history["wall_force_x"][history["time"] > 0.05] == approx(300, rel=0.1)
     assert energy(history) == approx(1, abs=1e-4)

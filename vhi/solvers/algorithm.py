@@ -93,7 +93,7 @@ def from_afar(system: System, contact: Contact, start: Iterate, tolerances: Tole
     with suppress(NotConverged):
         for iterate in central_path(system, contact, start.x, tolerances):
             with suppress(NotConverged):
-                return active_set(system, contact, iterate, tolerances, patience=6, limit=6)
+                return active_set(system, contact, iterate, tolerances, patience=4, limit=10)
     # Coulomb friction can break that path. The augmented Lagrangian is slow, but each pass lowers an energy.
     with suppress(NotConverged):
         for iterate in multiplier_passes(system, contact, start, tolerances):

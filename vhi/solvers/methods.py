@@ -88,13 +88,14 @@ class Method:
     def _tolerances(self, contact: Contact, start: Iterate, size: float, tolerance: float) -> Tolerances:
         comm = self.bulk.comm
         overlap = contact.offset[:, 0].clip(0)
-        size = max(size, largest(comm, start.x, overlap, contact.offset[:, 1:]))
+        size = max(size, largest(comm, start.x, overlap))
+        slid = largest(comm, contact.offset[:, 1:])  # by an obstacle: its rounding stays at the contact nodes
         if not np.isfinite(force := norm(comm, self.bulk.at_zero)):
             raise NotConverged(
                 "the forces are no longer finite; an explicit term may be unstable at this step"
             )
-        rounding = FORCE_ROUNDING * size * norm(comm, self.bulk.diagonal)
-        return Tolerances(tolerance, force, rounding, POSITION_ROUNDING * size)
+        moved = max(size * norm(comm, self.bulk.diagonal), slid * norm(comm, self.system.stiffness))
+        return Tolerances(tolerance, force, FORCE_ROUNDING * moved, POSITION_ROUNDING * max(size, slid))
 
     def prepare(self, contact: Contact, x: np.ndarray) -> None:
         """Bring the matrix up to date, and estimate `step_ratio` again if it may have changed."""

@@ -25,6 +25,10 @@ class Tolerances:
         # much spares an iteration, but is granted only where it is negligible.
         return self.tolerance * scale + self.rounding + np.clip(1e-6 * scale, 1e-15 * moved, 1e-14 * moved)
 
+    def error_aimed_at(self, allowed: float, force: float) -> float:
+        """For a linear solve. The allowance for rounding is not there for it to use up."""
+        return max(self.tolerance * max(self.force, force), 0.1 * allowed)
+
     def stalled_at_rounding(self, error: float, force: float, last_change: float, increment: float) -> bool:
         """A very stiff UFL term turns the last digits of the unknown into a visible residual."""
         return last_change <= self.resolution + 1e-14 * increment and error <= 1e-4 * max(self.force, force)

@@ -158,8 +158,12 @@ class _Equations:
             return self._balance.judge(at.bulk_force, self._contact.points.forces(self.traction_on_graph(at)))
         self._progress.note(error, at.projection)
         # While the active set still changes, an exact linear solve is wasted (Eisenstat and Walker).
-        rough = min(self._progress.error_ratio**2, 1e-2) if self._contact.laws else 0.0
-        self._accuracy = max(0.3 * at.error_allowed / error, rough)
+        # But one that left more than the lowest residual so far could bend a slender body the wrong way.
+        progress = self._progress
+        rough = (
+            min(progress.error_ratio**2, 1e-2, 0.3 * progress.lowest / error) if self._contact.laws else 0.0
+        )
+        self._accuracy = max(0.3 * self._aim(at) / error, rough)
         if self._progress.since_lowest:  # a large gamma can leap over a piece of a law, there and back
             self._gamma = _lowered(self._gamma, 4, self._contact, self._system)
         if self._progress.may_cycle:
@@ -178,7 +182,7 @@ class _Equations:
         rhs = elimination.right_hand_side(at.force)
         accuracy = self._accuracy
         if self._balance is None:  # where x was well predicted, the error is in p and little is left to solve
-            accuracy = max(accuracy, 0.1 * at.error_allowed / (norm(system.comm, rhs) or 1.0))
+            accuracy = max(accuracy, 0.1 * self._aim(at) / (norm(system.comm, rhs) or 1.0))
         dx = system.solve(at.x, elimination.mobility, rhs, accuracy)
         dp = elimination.traction_change(dx, at.force + system.times(dx))
         dp_as_displacement = dp * (points.area / system.stiffness[points.place])[:, None]
@@ -191,6 +195,9 @@ class _Equations:
             return at.projection.traction
         projection = self._contact.project_position(at.projection.position, at.p, at.projection.gamma)
         return self._contact.with_all_digits(projection, at.p).traction
+
+    def _aim(self, at: ContactLinearisation) -> float:
+        return self._tolerances.error_aimed_at(at.error_allowed, at.bulk_size)
 
     def _stalled_at_rounding(self, at: ContactLinearisation, error: float) -> bool:
         if self._last_change == np.inf:

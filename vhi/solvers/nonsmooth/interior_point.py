@@ -26,7 +26,7 @@ _MARGIN = 1.5  # of the first slacks, over the positions and tractions expected
 _TO_BOUNDARY = 0.99  # the share of the way to the nearest bound that a step may go
 _FIRST_BLUR = 1e-3  # of the kinks, over the largest traction, at which active sets first try to finish
 _JAMMED = 3  # iterations in a row that leave the blur as it was
-_JAM_BLUR = 0.1  # above it, a blur that stays the same may be about to fall
+_JAM_BLUR = 0.1  # above it, a jammed iterate is no use as a start
 _ACCURACY = 1e-4  # of the linear solves
 
 
@@ -40,9 +40,9 @@ def central_path(
     wanted, last, unchanged = _FIRST_BLUR, np.inf, 0
     with np.errstate(all="ignore"):  # a load that nothing can carry drives the iterates to overflow
         for iterate, blur in _iterates(system, contact, x, tolerances):
-            unchanged = unchanged + 1 if blur < _JAM_BLUR and abs(blur / last - 1) < 0.01 else 0
+            unchanged = unchanged + 1 if abs(blur / last - 1) < 0.01 else 0
             last = blur
-            if blur <= wanted or unchanged == _JAMMED:
+            if blur <= wanted or (unchanged == _JAMMED and blur < _JAM_BLUR):
                 wanted = min(wanted, blur / 30)
                 yield iterate
             if unchanged == 3 * _JAMMED:
@@ -76,6 +76,8 @@ def _iterates(
         centring = np.clip(_mean_level(system, _moved(laws, predictor, reach)) / level, 0.1, 1) ** 3
         # The predictor's error of second order counts as far as the predictor could go.
         corrector = newton.direction(centring * level, [c.times(reach**0.5) for c in predictor.changes])
+        if not system.is_iterative:
+            corrector = _lengthened(newton, corrector, centring * level)
         share = min(_TO_BOUNDARY * corrector.room, 1.0)
         laws = _moved(laws, corrector, share)
         x = x + share * corrector.dx
@@ -129,6 +131,19 @@ class _Linearised:
         found = changes(self._q + dq)
         room = min(law.room(change) for law, change in zip(self._laws, found, strict=True))
         return _Direction(dx, found, min(self._system.comm.allgather(room)))
+
+
+def _lengthened(newton: _Linearised, direction: _Direction, level: float) -> _Direction:
+    """Correct a short step again, aiming a little further (after Gondzio). It pays if the factor is kept."""
+    for _ in range(2):
+        if direction.room >= 0.95:
+            break
+        reach = min(direction.room + 0.2, 1.0)
+        other = newton.direction(level, [change.times(reach**0.5) for change in direction.changes])
+        if other.room <= 1.05 * direction.room:
+            break
+        direction = other
+    return direction
 
 
 def _newton_step(

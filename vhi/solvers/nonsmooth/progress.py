@@ -34,6 +34,11 @@ class Progress:
         self._projections: list[Projection] = []
 
     @property
+    def lowest(self) -> float:
+        """The lowest residual so far."""
+        return self._lowest[-1]
+
+    @property
     def may_cycle(self) -> bool:
         """Whether a hasty iteration has had two setbacks, or began too near its answer to need a reversal."""
         return self._hasty and (self._near or self._setbacks >= 2)

@@ -26,7 +26,7 @@ def test_the_pin_wears_flat_and_its_pressure_evens_out(example):
     area = 1.5e-3 * 18
     half_width = (1.5 * area) ** (1 / 3)
     assert result.history["tip_worn_volume"][-1] == approx(area, rel=1e-3)
-    # A uniform pressure also flattens the pin elastically, by the area 2 P a / (pi E') within the half-width a.
+    # A uniform pressure on the half-width a also flattens the pin elastically, by the area 2 P a / (pi E').
     elastic_half_width = np.roots([2 / 3, 0, -2 * 18 * 0.91 / (np.pi * 1000), -area]).real.max()
     assert result.history["tip_area"][-1] == approx(2 * elastic_half_width, rel=0.03)
     assert result.history["tip_peak_pressure"][[0, -1]] == approx([79.3, 18 / (2 * half_width)], rel=0.03)

@@ -1,7 +1,7 @@
 """What a user should know about bodies that touch each other."""
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -62,6 +62,9 @@ def overlap_warnings(discrete: DiscreteProblem, solution: Solution) -> Iterator[
         for found in discrete.foundation.interfaces.pairs.values()
         for both in product(pieces_of(found.on), pieces_of(found.against))
     }
+    count = int(largest(domain.comm, pieces)) + 1
+    if count > 1 and all(frozenset(both) in paired for both in combinations(range(count), 2)):
+        return
     for both in overlapping_pieces(domain, solution.nodal("displacement")[vertices]):
         if frozenset(both) not in paired:
             first, second = (describe_piece(domain, pieces[vertices], number) for number in both)

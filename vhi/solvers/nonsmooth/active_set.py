@@ -139,6 +139,7 @@ class _Equations:
         self._gamma = gamma
         self._slid: np.ndarray | None = None  # (points,) at the last iterate; kept once a cycle is suspected
         self._accuracy = 0.0  # of the next linear solve
+        self._was_rough = False  # whether the last one was; then its error must not pass for rounding
         self._last_change = np.inf
 
     def linearise(self, unknown: np.ndarray) -> ContactLinearisation:
@@ -151,7 +152,8 @@ class _Equations:
         return linearise(self._system, contact, self._tolerances, x, p, projection)
 
     def judge(self, at: ContactLinearisation, error: float) -> bool:
-        if error <= at.error_allowed or self._stalled_at_rounding(at, error):
+        allowed = min(at.error_allowed, self._aim(at)) if self._was_rough else at.error_allowed
+        if error <= allowed or self._stalled_at_rounding(at, error):
             self._accuracy = 3e-7  # if the resultants fail, the next linear solve must not pass them by
             if self._balance is None:
                 return True
@@ -164,6 +166,7 @@ class _Equations:
             min(progress.error_ratio**2, 1e-2, 0.3 * progress.lowest / error) if self._contact.laws else 0.0
         )
         self._accuracy = max(0.3 * self._aim(at) / error, rough)
+        self._was_rough = self._system.is_iterative and self._accuracy == rough
         if self._progress.since_lowest:  # a large gamma can leap over a piece of a law, there and back
             self._gamma = _lowered(self._gamma, 4, self._contact, self._system)
         if self._progress.may_cycle:

@@ -13,11 +13,11 @@ from benchmarks.solid import BLOCK
 ONE_STEP = ("time.end=0.1", "time.steps=1")
 # `vhi run`, after which each rank prints its own peak memory in KiB.
 WITH_PEAKS = """
-import resource, sys, vhi
+import os, resource, sys, vhi
 try:
     vhi.main(arguments=sys.argv[1:])
 finally:
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, end=" ", flush=True)
+    os.write(1, b"%d " % resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)  # in one piece
 """
 
 

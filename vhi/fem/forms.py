@@ -19,6 +19,8 @@ from vhi.core.timing import phase
 from vhi.core.values import Expr
 from vhi.fem.form_cache import fill_cache
 
+_CELLS_AT_ONCE = 2**15  # DOLFINx first copies the coefficients of all the cells that it is given
+
 
 class _NumbersAsConstants(MultiFunction):
     """A number written into a form recompiles it whenever it changes; a Constant does not.
@@ -114,4 +116,12 @@ def cell_values(expression: Expr, mesh: Mesh, points: np.ndarray) -> Callable[[]
     cell_map = mesh.topology.index_map(mesh.topology.dim)
     compiled = compile_expression(expression, points, mesh)
     cells = np.arange(cell_map.size_local + cell_map.num_ghosts, dtype=np.int32)
-    return lambda: compiled.eval(mesh, cells).reshape(len(cells) * len(points), *ufl.shape(expression))
+
+    def evaluate() -> np.ndarray:
+        values = np.empty((len(cells), len(points), *compiled.value_shape))
+        for start in range(0, len(cells), _CELLS_AT_ONCE):
+            block = slice(start, start + _CELLS_AT_ONCE)
+            compiled.eval(mesh, cells[block], values[block])
+        return values.reshape(len(cells) * len(points), *ufl.shape(expression))
+
+    return evaluate

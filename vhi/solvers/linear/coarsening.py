@@ -1,5 +1,7 @@
 """The levels of a multigrid: from quadratic elements to linear ones, then by a box's planes or by GAMG."""
 
+from dataclasses import replace
+
 import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
@@ -24,6 +26,7 @@ class Levels:
 
     operators: list[PETSc.Mat]
     interpolations: list[PETSc.Mat]  # to each level from the next
+    follow_planes: bool = False  # of a lattice, or else they are aggregates
 
     def append(self, interpolation: PETSc.Mat) -> None:
         """Add a coarser level."""
@@ -46,7 +49,7 @@ def coarsen(matrix: PETSc.Mat, bulk: AssembledForm, free: np.ndarray, prefix: st
     while lattice.can_coarsen and (not levels.interpolations or levels.operators[-1].size[0] > _COARSEST):
         lattice, interpolation = lattice.coarsened(dim)
         levels.append(interpolation)
-    return levels
+    return replace(levels, follow_planes=True)
 
 
 def _from_linear(linear: fem.FunctionSpace, bulk: AssembledForm) -> PETSc.Mat:

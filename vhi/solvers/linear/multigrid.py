@@ -16,7 +16,6 @@ from vhi.solvers.linear.coarsening import Levels
 from vhi.solvers.linear.ksp import LinearSolver, default_options
 
 _OPTIONS = {
-    "mg_levels_ksp_max_it": 2,
     "mg_levels_esteig_ksp_type": "cg",
     "mg_levels_esteig_ksp_max_it": 15,
     "mg_levels_pc_type": "jacobi",  # a small aggregate has a singular block
@@ -25,6 +24,7 @@ _OPTIONS = {
     "mg_coarse_redundant_pc_factor_zeropivot": 1e-300,
 }
 _SMOOTHED = (0.1, 1.1)  # the eigenvalues that Chebyshev's smoother damps, over the largest: PETSc's own range
+_SMALL = 20_000  # unknowns
 _SAME_SPRING = 0.2  # a relative change that is not worth following
 
 
@@ -50,6 +50,8 @@ class Multigrid:
         matrices.add_blocks(K, nodes, springs)
         levels = coarsen(K)
         self._interpolations = levels.interpolations
+        # Aggregates coarsen less well than a lattice does. On a small mesh a third sweep is nearly free.
+        self._sweeps = 3 if not levels.follow_planes and K.size[0] < _SMALL else 2
         self._traces: list[PETSc.Mat] = []  # Q of each coarse level
         for interpolation in self._interpolations:
             if self._traces:
@@ -112,7 +114,7 @@ class Multigrid:
             if level:
                 pc.setMGInterpolation(level, self._interpolations[-level])
         bounds = {"mg_fine_ksp_chebyshev_eigenvalues": ",".join(str(share * top) for share in _SMOOTHED)}
-        with default_options(self._prefix, _OPTIONS | bounds):
+        with default_options(self._prefix, _OPTIONS | bounds | {"mg_levels_ksp_max_it": self._sweeps}):
             return cycle.set_up()
 
     def _release(self) -> None:

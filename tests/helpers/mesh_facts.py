@@ -13,6 +13,7 @@ import numpy as np
 
 from vhi.mesh import build, refine
 from vhi.mesh.distribute import whole_mesh
+from vhi.mesh.readers import files
 from vhi.mesh.saved import fingerprint
 from vhi.mesh.sources import Box, MeshFile
 
@@ -28,8 +29,8 @@ def facts(domain):
 
 def main(arguments):
     refine.REFINED_TOGETHER_FROM = 0
-    alone, reader = [], build.read_file
-    build.read_file = lambda source, memory: (alone.append(source.path.name), reader(source, memory))[1]
+    alone, reader = [], files.read_file
+    files.read_file = lambda source, memory: (alone.append(source.path.name), reader(source, memory))[1]
     found = {}
     for argument in arguments:
         name, _, times = argument.partition(":")

@@ -11,6 +11,7 @@ from mesh_checks import MESHES, area, build, mesh_arrays, on, restore_domain, vo
 
 from vhi.core.errors import InputError
 from vhi.mesh.connected import piece_numbers
+from vhi.mesh.domain import scatter_rows
 from vhi.mesh.overlap import overlapping_pieces
 from vhi.mesh.refine import refined
 from vhi.mesh.sources import Bodies, Body, Box, MeshFile, UserMesh
@@ -22,8 +23,9 @@ def survey(domain, side, part):
     held = np.zeros(len(domain.points), bool)
     held[domain.nodes(on(part))] = True
     whole = domain.gather_nodal(held)
-    assert np.array_equal(domain.scatter_nodal(whole), held)
-    assert np.array_equal(domain.scatter_cellwise(domain.gather_cellwise(domain.cell_ids)), domain.cell_ids)
+    assert np.array_equal(scatter_rows(comm, domain.node_ids, whole), held)
+    cell_ids = domain.gather_cellwise(domain.cell_ids)
+    assert np.array_equal(scatter_rows(comm, domain.cell_ids, cell_ids), domain.cell_ids)
     assert domain.ghosted
     if domain.num_cells > 100:
         assert domain.owned_cells < 1.3 * domain.num_cells / comm.size

@@ -139,3 +139,13 @@ def test_a_run_and_a_check_warn_of_a_seam(tmp_path):
     with pytest.warns(vhi.VhiWarning, match=r"coincident .* near \(1, 1\) \(facets: 14, nodes: 12\)"):
         result = vhi.run(case, quiet=True)
     assert result.summary["warnings"] == vhi.check(case)["warnings"] != []
+
+
+@pytest.mark.parametrize(("dim", "shared"), [(2, 1), (2, 2), (3, 1), (3, 2), (3, 3)])
+def test_parts_that_share_less_than_a_facet_are_called_a_hinge(dim, shared):
+    first = np.vstack([np.zeros(dim), np.eye(dim)])
+    points = np.vstack([first, -first[shared:]])
+    cells = np.array([range(dim + 1), [*range(shared), *range(dim + 1, len(points))]])
+    labels = join_pieces(points, [Piece("triangle" if dim == 2 else "tetrahedron", cells)]).labels
+    assert labels.pieces == 1
+    assert ["hinge" in warning for warning in mesh_warnings(labels)] == [True] * (shared < dim)

@@ -63,3 +63,30 @@ def test_an_unloaded_step_ends_although_the_parts_of_a_falling_law_cancel_only_t
     result = solve(case, solver__method=method)
     assert np.abs(result.array("displacement")).max() < 1e-15
     assert result.history["nonlinear_iterations"].max() < 5
+
+
+def two_materials(size, cells, soft_length, poisson, *entries):
+    """A soft strip whose right end is 6,000 times stiffer."""
+    return vhi.Case(
+        model="kelvin_voigt",
+        mesh={"size": size, "cells": cells, "diagonal": "crossed"},
+        material={"elasticity": {"young": 1e3, "poisson": poisson}, "viscosity": {"factor": 0.015}},
+        region=[{"where": f"x >= {soft_length}", "elasticity": {"young": 6e6, "poisson": 0.2}}],
+        boundary=list(entries),
+    )
+
+
+def test_multigrid_balances_a_light_load_as_well_as_a_factor_while_the_obstacle_slides_far():
+    belt = {"normal": vhi.Compliance(8e6), "friction": vhi.Coulomb(0.12, velocity=[4e-5, 0])}
+    entries = {"on": "left", "displacement": [0, 0]}, {"on": "bottom", **belt}
+    case = two_materials([8, 0.11], [112, 6], 7.5, 0.39, *entries, {"on": "top", "traction": [0, -1e-7]})
+    history = solve(case, solver__method="multigrid").history
+    assert history["contact_force_y"][-1] + history["reaction_y"][-1] == pytest.approx(8e-7, rel=2e-6, abs=0)
+
+
+def test_multigrid_rests_a_block_of_very_unlike_materials_on_a_rough_plane():
+    floor = {"on": "bottom", "normal": vhi.Signorini(), "friction": vhi.Coulomb(0.9)}
+    case = two_materials([0.24, 0.045], [60, 3], 0.172, 0.49, floor, {"on": "top", "traction": [0.6, -4]})
+    direct, iterative = (solve(case, solver__method=method) for method in ("condensed", "multigrid"))
+    assert_same(iterative.array("displacement"), direct.array("displacement"), 1e-4)
+    assert iterative.history["nonlinear_iterations"].max() <= 40

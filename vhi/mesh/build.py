@@ -1,5 +1,6 @@
 """From a mesh source to a domain."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from math import factorial, prod
@@ -52,26 +53,37 @@ def build_domain(source: MeshSource, comm: MPI.Comm, together: bool = True) -> D
     else:
         domain = _box_domain(source, comm, memory) if isinstance(source, Box) else user_domain(source, comm)
 
-    if (
-        domain is not None
-        and together
-        and (not source.refine or refines_together(domain.num_cells, domain.labels))
-    ):
+    if domain is None:
+        domain, left = _through_one_rank(
+            comm, lambda: _read(cast(MeshFile, source), memory), source, memory, together
+        )
+    elif together and (not source.refine or refines_together(domain.num_cells, domain.labels)):
         _require_room(domain.num_nodes, domain.num_cells, domain.dim, source.order, source.refine, memory)
         left = source.refine
     else:
-        whole = whole_mesh(domain) if domain is not None else lambda: _read(cast(MeshFile, source), memory)
-        left = 0
-
-        def on_one_rank() -> Tables:
-            nonlocal left
-            tables, left = _refined_alone(whole(), source.refine, memory, together)
-            return cut_open(tables, source.split)
-
-        domain = distribute(comm, on_one_rank)
-    for _ in range(shared(comm, left)):
+        domain, left = _through_one_rank(comm, whole_mesh(domain), source, memory, together)
+    for _ in range(left):
         domain = refined(domain)
     return domain
+
+
+def _through_one_rank(
+    comm: MPI.Comm,
+    whole: Callable[[], Tables],
+    source: Box | MeshFile | UserMesh,
+    memory: int,
+    together: bool,
+) -> tuple[Domain, int]:
+    """The `whole` mesh, refined and cut on rank 0, and the refinements that are left to make `together`."""
+    left = 0
+
+    def prepared() -> Tables:
+        nonlocal left
+        tables, left = _refined_alone(whole(), source.refine, memory, together)
+        return cut_open(tables, source.split)
+
+    domain = distribute(comm, prepared)
+    return domain, shared(comm, left)
 
 
 def _read_together(source: MeshFile, comm: MPI.Comm) -> Domain | None:

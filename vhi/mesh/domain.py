@@ -178,14 +178,6 @@ class Domain:
         """Rows per local cell, brought to rank 0 in canonical order."""
         return gather_rows(self.comm, self.cell_ids[: self.owned_cells], local)
 
-    def scatter_nodal(self, whole: np.ndarray | None) -> np.ndarray:
-        """The rows of the local nodes, with ghosts, from all rows on rank 0."""
-        return scatter_rows(self.comm, self.node_ids, whole)
-
-    def scatter_cellwise(self, whole: np.ndarray | None) -> np.ndarray:
-        """The rows of the local cells, with ghosts, from all rows on rank 0."""
-        return scatter_rows(self.comm, self.cell_ids, whole)
-
     def gather_mesh(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The points and the cells in canonical order, on rank 0. Each cell's nodes ascend."""
         points = self.gather_nodal(self.points[:, : self.dim])

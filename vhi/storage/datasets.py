@@ -1,19 +1,15 @@
 """The arrays of the field files, read only when and as far as they are asked for."""
 
 import weakref
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
 from vhi.core.plain_data import plain_data
-from vhi.storage.files import damaged, reporting
+from vhi.storage import hdf5
+from vhi.storage.files import reporting
 from vhi.storage.tables import Table
-
-if TYPE_CHECKING:
-    import h5py
 
 
 class FieldFile:
@@ -27,25 +23,14 @@ class FieldFile:
                 self._held = path.open("rb")
             weakref.finalize(self, self._held.close)
 
-    @contextmanager
-    def _opened(self) -> Iterator["h5py.File"]:
-        import h5py
-
-        with reporting("read", self._path), ExitStack() as stack:
-            file = self._held or stack.enter_context(self._path.open("rb"))
-            try:
-                yield stack.enter_context(h5py.File(file, "r"))
-            except (OSError, KeyError) as error:
-                raise damaged(self._path, error) from error
-
     def read(self, name: str, rows: slice) -> np.ndarray:
         """These rows of a dataset."""
-        with self._opened() as store:
+        with hdf5.reading(self._path, self._held) as store:
             return store[name][rows]
 
     def table(self, name: str) -> Table:
         """The columns of a dataset of records; none if the file lacks it."""
-        with self._opened() as store:
+        with hdf5.reading(self._path, self._held) as store:
             if name not in store:
                 return {}
             records = store[name][()]

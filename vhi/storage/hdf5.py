@@ -1,10 +1,10 @@
 """HDF5 files that are written once, and never change."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from io import BufferedRandom
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 from vhi.core.spread import Spread
 from vhi.storage.files import damaged, reporting
@@ -106,11 +106,11 @@ def merge(path: Path, groups: Iterable[tuple[Path, str]]) -> None:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator["h5py.File"]:
-    """The open file. A fault in it is reported as damage."""
+def reading(path: Path, held: BinaryIO | None = None) -> Iterator["h5py.File"]:
+    """The open file, through a handle that is `held` already if there is one. A fault in it is damage."""
     import h5py
 
-    with reporting("read", path), path.open("rb") as file:
+    with reporting("read", path), nullcontext(held) if held else path.open("rb") as file:
         try:
             with h5py.File(file, "r") as store:
                 yield store

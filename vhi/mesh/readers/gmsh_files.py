@@ -97,7 +97,7 @@ def mesh_geo(path: Path, h: float | None, memory: int) -> Tables:
     labels = replace(tables.labels, geo=path.absolute(), height=height)
     if reply["h_ignored"]:
         warning = f"mesh.h has no effect on the mesh that {path.name} merges. Use refine for a finer one"
-        labels = replace(labels, warnings=(warning,))
+        labels = replace(labels, warnings=(*labels.warnings, warning))
     return replace(tables, labels=labels)
 
 

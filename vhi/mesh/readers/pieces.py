@@ -7,6 +7,7 @@ import numpy as np
 
 from vhi.core.errors import InputError
 from vhi.mesh.groups import Group
+from vhi.mesh.joints import count_pieces, hinge_warnings
 from vhi.mesh.readers.middles import file_bulges
 from vhi.mesh.readers.node_sets import node_set_pieces
 from vhi.mesh.readers.shapes import SHAPES, Piece, Tag
@@ -44,7 +45,8 @@ def join_pieces(
     cells = listed[np.sort(first)]
     cell_numbers = np.argsort(np.argsort(first))[distinct]
     points = points[used]
-    seam = find_seam(points, cells, checked_boundary(points, cells), rounding)
+    boundary = checked_boundary(points, cells)
+    seam = find_seam(points, cells, boundary, rounding)
 
     groups = defaultdict(list)
     patches = []
@@ -64,7 +66,8 @@ def join_pieces(
         rounding,
         patches=tuple(patches),
         seam=seam,
-        pieces=_count_unconnected(cells),
+        pieces=count_pieces(cells),
+        warnings=() if seam else hinge_warnings(points, cells, boundary),  # a seam has its own warning
         bulges=bulges and Bulges(node_number[bulges.edges], bulges.offsets),
     )
     return Tables(points, cells, labels)
@@ -123,13 +126,3 @@ def _check_plane(points: np.ndarray, dim: int, rounding: float) -> list[str]:
         )
     height = points[0, 2]
     return [f"the mesh lies in the plane z = {height:g}, taken as z = 0"] if abs(height) > allowed else []
-
-
-def _count_unconnected(cells: np.ndarray) -> int:
-    """The number of pieces that share no node, by merging trees of nodes until none touch."""
-    root = np.arange(cells.max() + 1)
-    while np.ptp(roots := root[cells], axis=1).any():
-        np.minimum.at(root, roots.ravel(), np.repeat(roots.min(axis=1), cells.shape[1]))
-        while (root != root[root]).any():
-            root = root[root]
-    return len(np.unique(root))

@@ -149,3 +149,15 @@ def test_parts_that_share_less_than_a_facet_are_called_a_hinge(dim, shared):
     labels = join_pieces(points, [Piece("triangle" if dim == 2 else "tetrahedron", cells)]).labels
     assert labels.pieces == 1
     assert ["hinge" in warning for warning in mesh_warnings(labels)] == [True] * (shared < dim)
+
+
+def test_several_unknown_groups_list_the_known_ones_once(tmp_path):
+    case = {
+        "model": "elastic",
+        "mesh": {"file": written(tmp_path / "a.geo", PLATE + 'Physical Curve("bottom") = {1};\n')},
+        "material": {"elasticity": {"young": 1000, "poisson": 0.3, "plane": "stress"}},
+        "boundary": [{"on": "clamp", "displacement": [0, 0]}, {"on": "lid", "pressure": 10}],
+    }
+    with pytest.raises(vhi.InputError, match=r"(?s)no group 'clamp'.*no group 'lid'.*listed above") as error:
+        vhi.check(case)
+    assert str(error.value).count("bottom") == 1

@@ -48,6 +48,16 @@ def test_only_a_number_that_settles_gets_a_value(values, kind, verdict):
         assert abs(limit.value - 1) <= limit.error_bar
 
 
+def test_a_pin_joint_on_coarse_meshes_gets_wide_bars():
+    sizes = np.array([7.48, 6.06, 5.04, 4.05])
+    pull = find_limit(sizes, np.array([43657, 43070, 42214, 41554.0]), 0.0, 2, "force", 43657)
+    assert abs(pull.value - 39570) < pull.error_bar  # as quadratic elements give it
+    sideways = find_limit(sizes, np.array([-3.5, 6.7, 18.7, -7]), 0.0, 2, "force", 43657)
+    assert abs(sideways.value) < sideways.error_bar
+    by_chance = find_limit(sizes, np.array([184.7, 223.3, 223.2, 223.5]), 0.0, 2, "pressure")
+    assert by_chance.error_bar > 223.5 - 184.7
+
+
 def test_a_bar_is_rounded_up_and_its_value_to_match():
     assert rounded(Limit("", 0, -8.55641, 0.003812)) == ("-8.5564", "0.0039")
     assert rounded(Limit("", 0, 2.0e8, 1.21e6)) == ("2.000e+08", "1.3e+06")

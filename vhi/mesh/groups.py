@@ -1,7 +1,7 @@
 """The named parts of a mesh, and finding one by what a user typed."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +10,7 @@ from vhi.core.errors import Fault, InputError
 from vhi.core.spelling import most_alike
 
 KINDS = ("points", "curves", "surfaces", "volumes")
+_LISTING = "Its groups are:"
 MOST_LISTED = 40
 
 
@@ -144,4 +145,17 @@ def _listing(groups: Sequence[Group]) -> str:
             names[MOST_LISTED:] = [f"and {len(names) - MOST_LISTED} more"]
         if names:
             parts.append(f"{kind} {', '.join(names)}")
-    return f"Its groups are: {'; '.join(parts)}."
+    return f"{_LISTING} {'; '.join(parts)}."
+
+
+def listed_once(faults: Iterable[str]) -> list[str]:
+    """The faults, without the lists of groups that an earlier one has given."""
+    given, shortened = set(), []
+    for fault in faults:
+        listing = fault.partition(_LISTING)[2]
+        if listing in given and isinstance(fault, Fault):
+            fault = Fault(fault.key, fault.problem.partition(_LISTING)[0] + "Its groups are listed above.")
+        elif listing:
+            given.add(listing)
+        shortened.append(fault)
+    return shortened

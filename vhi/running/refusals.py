@@ -13,6 +13,7 @@ from vhi.fem.discretisation import Discretisation
 from vhi.fem.probes import Probes
 from vhi.fem.sampling import require_finite
 from vhi.mesh.domain import Domain
+from vhi.mesh.groups import listed_once
 from vhi.physics.discrete_problem import DiscreteProblem
 from vhi.physics.loads import check_loads
 from vhi.problem.problem import Problem
@@ -32,7 +33,7 @@ def listing_faults(problem: Problem, domain: Domain) -> Iterator[None]:
                 check()
             except InputError as other:
                 faults += [fault for fault in other.args if _key(fault) not in named]
-        raise InputError(*faults) from None
+        raise InputError(*listed_once(faults)) from None
 
 
 def require_finite_data(discrete: DiscreteProblem) -> None:

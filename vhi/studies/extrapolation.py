@@ -19,6 +19,7 @@ _SLOWEST = 0.3  # at a lower rate, halving the error takes a mesh ten times as f
 _SLOW = 0.5  # a rate that is below this and still falling is taken to be on its way there
 _STEADY = 0.25  # how far two successive rates may differ, as a share of the last
 _LEAST_BAR = 0.05  # as a share of the correction: two extrapolations may agree by chance
+_SCATTER = 0.01  # a force below this share of the largest is the mesh's lack of symmetry
 _SMOOTH_AREA = 1.5  # an area that converges faster than whole nodes allow has its edges fixed
 
 
@@ -33,11 +34,14 @@ class Limit:
     rate: float | None = None  # as seen in the three finest runs
 
 
-def find_limit(sizes: np.ndarray, values: np.ndarray, noise: float, fastest: float, kind: str = "") -> Limit:
+def find_limit(
+    sizes: np.ndarray, values: np.ndarray, noise: float, fastest: float, kind: str = "", largest: float = 0.0
+) -> Limit:
     """From the values at falling sizes, which the solver has left uncertain by `noise`.
 
     `fastest` is the best rate that the method can keep up. Two kinds are less smooth than the others:
-    an "area" changes by whole nodes, and a peak "pressure" moves from node to node.
+    an "area" changes by whole nodes, and a peak "pressure" moves from node to node. `largest` is the size
+    of the largest number of this kind.
     """
     finest = float(values[-1])
     if len(values) < 3:
@@ -47,18 +51,24 @@ def find_limit(sizes: np.ndarray, values: np.ndarray, noise: float, fastest: flo
     # The rates of the last three runs, and of the three that end one earlier.
     rate = _rate(sizes[-3:], values[-3:])
     before = _rate(sizes[-4:-1], values[-4:-1]) if len(values) > 3 else rate
-    may_diverge = kind != "pressure" or values[-1] > values[-2]  # a singular peak rises
+    may_diverge = _may_diverge(values, rate, kind, largest)
+
+    def enclosed(rate: float | None) -> Limit:
+        if may_diverge and _stalls(sizes, values):
+            return Limit(DIVERGING, finest, rate=rate)
+        return Limit(IRREGULAR, finest, finest, _irregular_bar(sizes, values, noise, rate, fastest), rate)
+
     if kind == "area" and (len(values) == 3 or rate is None or rate < _SMOOTH_AREA):
-        return _enclosed(sizes, values, noise, None, may_diverge)
+        return enclosed(None)
     if rate is None or before is None:
-        return _enclosed(sizes, values, noise, rate, may_diverge)
+        return enclosed(rate)
     # One low rate after a good one may come from a contact's edge that has crossed a node.
     too_slow = rate < _SLOWEST or rate < min(_SLOW, before)
     if too_slow and before < 1 and may_diverge:
         return Limit(DIVERGING, finest, rate=rate)
     steady = abs(rate - before) <= _STEADY * rate and (len(values) > 3 or kind != "pressure")
     if too_slow or not steady or rate > (1 + _STEADY) * fastest:
-        return _enclosed(sizes, values, noise, rate, may_diverge)
+        return enclosed(rate)
 
     value = _richardson(sizes[-2:], values[-2:], rate)
     correction = abs(value - finest)
@@ -95,17 +105,28 @@ def _richardson(sizes: np.ndarray, values: np.ndarray, rate: float) -> float:
     return float(values[1] + (values[1] - values[0]) / ((sizes[0] / sizes[1]) ** rate - 1))
 
 
-def _enclosed(
-    sizes: np.ndarray, values: np.ndarray, noise: float, rate: float | None, may_diverge: bool
-) -> Limit:
-    """Without a steady rate: the finest value, and the error that first order gives from the two before."""
-    finest = float(values[-1])
-    if may_diverge and _stalls(sizes, values):
-        return Limit(DIVERGING, finest, rate=rate)
-    assumed = rate if rate is not None and _SLOWEST <= rate < 1 else 1.0
-    errors = np.abs(values[:-1] - finest) / ((sizes[:-1] / sizes[-1]) ** assumed - 1)
-    recent = errors[-2:] if errors[-2:].max() > noise else errors
-    return Limit(IRREGULAR, finest, finest, float(_UNCONFIRMED * recent.max()) + noise, rate)
+def _may_diverge(values: np.ndarray, rate: float | None, kind: str, largest: float) -> bool:
+    if kind == "pressure":
+        return bool(values[-1] > values[-2])  # a singular peak rises
+    if kind == "force" and np.abs(values).max() < _SCATTER * largest:
+        return False
+    return rate is None or rate < 1
+
+
+def _irregular_bar(
+    sizes: np.ndarray, values: np.ndarray, noise: float, rate: float | None, fastest: float
+) -> float:
+    """Without a steady rate: the finest value's error if the two runs before it converge at first order.
+
+    Those may agree with it by chance, so the run before them counts too, at the fastest rate.
+    """
+
+    def errors(assumed: float) -> np.ndarray:
+        return np.abs(values[:-1] - values[-1]) / ((sizes[:-1] / sizes[-1]) ** assumed - 1)
+
+    slow = errors(rate if rate is not None and _SLOWEST <= rate < 1 else 1.0)
+    recent = slow[-2:] if slow[-2:].max() > noise else slow
+    return float(_UNCONFIRMED * max(recent.max(), errors(fastest)[-3:].max())) + noise
 
 
 def _stalls(sizes: np.ndarray, values: np.ndarray) -> bool:

@@ -41,5 +41,5 @@ def find_limits(chain: list[Row], vary: str, problem: Problem) -> dict[str, Limi
     for name, size in kind_sizes(table).items():
         noise = _NOISE * problem.solver.tolerance * size
         if np.abs(table[name]).max() > noise:
-            limits[name] = find_limit(sizes, table[name], noise, fastest, kind(name))
+            limits[name] = find_limit(sizes, table[name], noise, fastest, kind(name), size)
     return limits

@@ -161,3 +161,20 @@ def test_several_unknown_groups_list_the_known_ones_once(tmp_path):
     with pytest.raises(vhi.InputError, match=r"(?s)no group 'clamp'.*no group 'lid'.*listed above") as error:
         vhi.check(case)
     assert str(error.value).count("bottom") == 1
+
+
+@pytest.mark.parametrize("method", ["condensed", "newton", "multigrid"])
+def test_a_load_that_turns_a_hinge_has_no_answer_until_the_part_is_held(method, tmp_path):
+    squares = OCC + "Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 1, 0, 1, 1}; Coherence;\n"
+    case = {
+        "model": "elastic",
+        "mesh": {"file": written(tmp_path / "a.geo", squares), "h": 0.25},
+        "material": {"elasticity": {"young": 2e11, "poisson": 0.3, "plane": "strain"}},
+        "boundary": [{"where": "y == 0", "displacement": [0, 0]}, {"where": "y == 2", "pressure": 1e6}],
+        "solver": {"method": method},
+    }
+    with pytest.warns(vhi.VhiWarning, match="hinge"), pytest.raises(vhi.NotConverged):
+        vhi.run(case, quiet=True)
+    case["boundary"].append({"where": "x == 2", "displacement": [0, 0]})
+    with pytest.warns(vhi.VhiWarning, match="hinge"):
+        assert vhi.run(case, quiet=True).history["reaction_y"][-1] == pytest.approx(1e6)

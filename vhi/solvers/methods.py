@@ -58,11 +58,21 @@ class Method:
         if self._stated_laws and convex and not len(system.floating):
             shortcut = self._stated_laws
         solution = solve_step(self.name, convex, shortcut, system, contact, start, tolerances)
+        self._refuse_mechanism(contact, solution, tolerances)
         if self._condensation and self._condensation.is_exact:
             self.residual = self._condensation.residual
         else:
             self.residual = system.residual(solution.x)
         return solution
+
+    def _refuse_mechanism(self, contact: Contact, solution: Iterate, tolerances: Tolerances) -> None:
+        """A matrix that is singular but for rounding gives a huge motion, which passes the other tests."""
+        if len(self.system.floating):  # such a piece may truly go that far, and its balance is judged apart
+            return
+        comm = self.bulk.comm
+        moved = norm(comm, self.bulk.diagonal * solution.x)
+        if tolerances.is_swamped(norm(comm, contact.points.forces(solution.traction)), moved):
+            raise NotConverged("a part moves with no strain, as about a hinge: the body's matrix is singular")
 
     def sketch(self, contact: Contact, start: Iterate, size: float) -> Iterate:
         """A start for `solve` that is right at the contact nodes, and may be wrong elsewhere."""

@@ -29,6 +29,10 @@ class Tolerances:
         """For a linear solve. The allowance for rounding is not there for it to use up."""
         return max(self.tolerance * max(self.force, force), 0.1 * allowed)
 
+    def is_swamped(self, force: float, moved: float) -> bool:
+        """Whether the increment is so large that its rounding hides the forces."""
+        return 1e-15 * moved > 0.1 * max(self.force, force) + 1e6 * self.rounding
+
     def stalled_at_rounding(self, error: float, force: float, last_change: float, increment: float) -> bool:
         """A very stiff UFL term turns the last digits of the unknown into a visible residual."""
         return last_change <= self.resolution + 1e-14 * increment and error <= 1e-4 * max(self.force, force)

@@ -52,8 +52,9 @@ def test_groups_survive_every_msh_format(tmp_path, session, options, note):
     assert domain.points[domain.nodes(on("corner"))].tolist() == [[2, 2, 0]]
 
 
-def test_msh2_groups_that_share_an_entity_stay_apart(tmp_path):
-    domain = build(written(tmp_path / "a.msh", MSH2.replace("\n", "\r\n"), "cp1252"))
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_msh2_groups_that_share_an_entity_stay_apart(tmp_path, line_end):
+    domain = build(written(tmp_path / "a.msh", MSH2.replace("\n", line_end), "cp1252"))
     assert (domain.num_nodes, domain.num_cells) == (4, 2)
     assert [area(domain, "béton"), area(domain, "two")] == pytest.approx([2, 3])
     assert [volume(domain, 5), volume(domain, 6)] == pytest.approx([1, 2])

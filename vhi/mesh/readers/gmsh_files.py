@@ -24,7 +24,7 @@ from vhi.mesh.tables import Tables
 
 type Reply = dict[str, Any]  # the JSON object with which the worker answers
 
-MSH_HEADER = re.compile(rb"\$MeshFormat\s+([24])(\.\d+)?\s+[01]\s")
+MSH_HEADER = re.compile(rb"\$MeshFormat\s+([24])(\.\d+)?\s+(?P<binary>[01])\s")
 GROUP_NAME = re.compile(rb'^([0-3]) +(\d+) +"(.*)"\s*$', re.MULTILINE)
 COMMENT = re.compile(rb'("[^"\n]*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 INCLUDE = re.compile(rb'\b(?:Include|Merge)\s*"([^"]+\.geo)"')
@@ -44,6 +44,8 @@ def read_msh(path: Path) -> Tables:
             "it is not a Gmsh mesh of version 2 or 4, which starts with $MeshFormat. "
             "Export it with `gmsh -2 -format msh4` (or -3), or name it .geo if it is a geometry."
         )
+    if header["binary"] == b"0":  # Gmsh skips a section after an unexpected line end
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"$EndElements" not in content:
         raise InputError("it ends before its elements do, so it is cut short or empty. Export it again.")
     reply, arrays = _ask_gmsh("read_msh", {"input.msh": content}, version=int(header[1]))

@@ -70,8 +70,14 @@ def two_materials(size, cells, soft_length, poisson, *entries):
     return vhi.Case(
         model="kelvin_voigt",
         mesh={"size": size, "cells": cells, "diagonal": "crossed"},
-        material={"elasticity": {"young": 1e3, "poisson": poisson}, "viscosity": {"factor": 0.015}},
-        region=[{"where": f"x >= {soft_length}", "elasticity": {"young": 6e6, "poisson": 0.2}}],
+        material={
+            "elasticity": {"young": 1e3, "poisson": poisson, "plane": "strain"},
+            "viscosity": {"factor": 0.015},
+        },
+        time={"end": 1, "steps": 2},
+        region=[
+            {"where": f"x >= {soft_length}", "elasticity": {"young": 6e6, "poisson": 0.2, "plane": "strain"}}
+        ],
         boundary=list(entries),
     )
 

@@ -24,7 +24,7 @@ _OPTIONS = {
     "mg_coarse_redundant_pc_factor_zeropivot": 1e-300,
 }
 _SMOOTHED = (0.1, 1.1)  # the eigenvalues that Chebyshev's smoother damps, over the largest: PETSc's own range
-_SMALL = 20_000  # unknowns
+_SMALL = 2_000_000  # entries of the matrix: about 45,000 linear or 25,000 quadratic unknowns in 3D
 _SAME_SPRING = 0.2  # a relative change that is not worth following
 
 
@@ -50,8 +50,9 @@ class Multigrid:
         matrices.add_blocks(K, nodes, springs)
         levels = coarsen(K)
         self._interpolations = levels.interpolations
-        # Aggregates coarsen less well than a lattice does. On a small mesh a third sweep is nearly free.
-        self._sweeps = 3 if not levels.follow_planes and K.size[0] < _SMALL else 2
+        # Aggregates coarsen less well than a lattice does. With a small matrix a third sweep pays for itself.
+        is_small = K.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"] < _SMALL
+        self._sweeps = 3 if is_small and not levels.follow_planes else 2
         self._traces: list[PETSc.Mat] = []  # Q of each coarse level
         for interpolation in self._interpolations:
             if self._traces:

@@ -96,3 +96,10 @@ def test_multigrid_rests_a_block_of_very_unlike_materials_on_a_rough_plane():
     direct, iterative = (solve(case, solver__method=method) for method in ("condensed", "multigrid"))
     assert_same(iterative.array("displacement"), direct.array("displacement"), 1e-4)
     assert iterative.history["nonlinear_iterations"].max() <= 40
+
+
+def test_a_start_far_beyond_the_solution_leaves_none_of_its_rounding():
+    direct, iterative = (
+        solve(hard("long-flight"), solver__method=method) for method in ("condensed", "multigrid")
+    )
+    assert_same(direct.array("displacement"), iterative.array("displacement"), 1e-10)

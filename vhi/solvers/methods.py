@@ -58,6 +58,12 @@ class Method:
         if self._stated_laws and convex and not len(system.floating):
             shortcut = self._stated_laws
         solution = solve_step(self.name, convex, shortcut, system, contact, start, tolerances)
+        if tolerances.rounding_matters:
+            # A start far beyond the solution, as free flight through an obstacle, leaves its own rounding.
+            tighter = self._tolerances(contact, solution, size, tolerances.tolerance)
+            if tighter.rounding < 0.1 * tolerances.rounding:
+                tolerances = tighter
+                solution = solve_step(self.name, convex, shortcut, system, contact, solution, tolerances)
         self._refuse_mechanism(contact, solution, tolerances)
         if self._condensation and self._condensation.is_exact:
             self.residual = self._condensation.residual

@@ -18,6 +18,11 @@ class Tolerances:
     rounding: float  # the force that rounding in the old displacement leaves
     resolution: float  # the displacement that rounding hides
 
+    @property
+    def rounding_matters(self) -> bool:
+        """Whether the allowance for rounding is more than a millionth of the forces."""
+        return self.rounding > 1e-6 * self.force
+
     def error_allowed(self, force: float = 0.0, moved: float = 0.0) -> float:
         """Given the size of the present forces, and `moved`, that of K's diagonal times the increment."""
         scale = max(self.force, force)

@@ -3,6 +3,7 @@
 On their way to or from a file they are held in blocks: each rank has the next stretch of rows.
 """
 
+from math import prod
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -61,7 +62,9 @@ def to_holders(comm: "MPI.Comm", count: int, ids: np.ndarray, *columns: np.ndarr
     if comm.size == 1:
         return list(columns)
     parcels = _by_holder(comm, count, ids)
-    return [np.concatenate(comm.alltoall([column[parcel] for parcel in parcels])) for column in columns]
+    order, sent = np.concatenate(parcels), np.array([len(parcel) for parcel in parcels])
+    received = np.array(comm.alltoall(sent.tolist()))
+    return [_exchanged(comm, column.take(order, axis=0), sent, received) for column in columns]
 
 
 def fetch(comm: "MPI.Comm", count: int, block: np.ndarray, ids: np.ndarray) -> np.ndarray:
@@ -95,6 +98,17 @@ def ranks_among_distinct(comm: "MPI.Comm", count: int, pairs: np.ndarray) -> tup
     return numbers, np.column_stack(np.divmod(distinct, count))
 
 
+def _exchanged(comm: "MPI.Comm", rows: np.ndarray, sent: np.ndarray, received: np.ndarray) -> np.ndarray:
+    """So many rows go to each rank, and come from it, as bytes. Pickling them takes three times as long."""
+    rows = rows.astype(np.result_type(*comm.allgather(rows.dtype)), copy=False)  # the ranks' types may differ
+    result = np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
+    width = rows.itemsize * prod(rows.shape[1:])
+    comm.Alltoallv(
+        [rows.reshape(-1).view(np.uint8), width * sent], [result.reshape(-1).view(np.uint8), width * received]
+    )
+    return result
+
+
 def _bounds(comm: "MPI.Comm", count: int) -> np.ndarray:
     return count * np.arange(comm.size + 1) // comm.size
 
@@ -102,5 +116,5 @@ def _bounds(comm: "MPI.Comm", count: int) -> np.ndarray:
 def _by_holder(comm: "MPI.Comm", count: int, ids: np.ndarray) -> list[np.ndarray]:
     """For each rank, the places of the ids that it holds."""
     holder = np.searchsorted(_bounds(comm, count)[1:], ids, "right")
-    order = np.argsort(holder, kind="stable")
+    order = np.argsort(holder.astype(np.min_scalar_type(comm.size)), kind="stable")  # a radix sort, if short
     return np.split(order, np.cumsum(np.bincount(holder, minlength=comm.size))[:-1])

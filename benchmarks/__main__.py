@@ -1,6 +1,8 @@
 """Run the benchmarks, on an idle machine: python -m benchmarks [NAME ...]"""
 
 import argparse
+import subprocess
+import sys
 
 from benchmarks import bodies, files, hertz, plane, solid, sweep_speed
 from benchmarks.report import heading
@@ -33,5 +35,9 @@ names = parser.parse_args().names or BENCHMARKS
 if unknown := set(names) - set(BENCHMARKS):
     parser.error(f"there is no benchmark {unknown.pop()}; choose among {', '.join(BENCHMARKS)}")
 for name in names:
-    heading(BENCHMARKS[name].__doc__ or name)
-    BENCHMARKS[name]()
+    if len(names) == 1:
+        heading(BENCHMARKS[name].__doc__ or name)
+        BENCHMARKS[name]()
+    # Each has its own process, since the peak memory of a process counts that of its parent.
+    elif status := subprocess.run([sys.executable, "-m", "benchmarks", name]).returncode:
+        sys.exit(status)

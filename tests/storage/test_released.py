@@ -45,6 +45,7 @@ def assert_unbroken_answer(folder):
     assert [cycle["dofs"] for cycle in result.summary.get("adapt", ())] == expected["dofs"]
 
 
+@pytest.mark.filterwarnings("ignore:adapt.max_dofs = 130")  # the adapted case is kept small in this way
 @pytest.mark.parametrize("name", NAMES)
 def test_it_loads_plots_and_resumes_to_the_unbroken_answer(name, tmp_path):
     folder = copy_of(name, tmp_path)

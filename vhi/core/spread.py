@@ -61,9 +61,7 @@ def to_holders(comm: "MPI.Comm", count: int, ids: np.ndarray, *columns: np.ndarr
     """Send each row of the columns to the rank whose stretch of `count` has its id. It is collective."""
     if comm.size == 1:
         return list(columns)
-    parcels = _by_holder(comm, count, ids)
-    order, sent = np.concatenate(parcels), np.array([len(parcel) for parcel in parcels])
-    received = np.array(comm.alltoall(sent.tolist()))
+    order, sent, received = _route(comm, count, ids)
     return [_exchanged(comm, column.take(order, axis=0), sent, received) for column in columns]
 
 
@@ -88,13 +86,12 @@ def ranks_among_distinct(comm: "MPI.Comm", count: int, pairs: np.ndarray) -> tup
     Returns each pair's number, and the next stretch of the distinct pairs. It is collective.
     """
     keys = pairs[:, 0] * count + pairs[:, 1]
-    parcels = _by_holder(comm, count, pairs[:, 0])
-    received = comm.alltoall([keys[parcel] for parcel in parcels])
-    distinct = np.unique(np.concatenate(received))
+    order, sent, received = _route(comm, count, pairs[:, 0])
+    asked = _exchanged(comm, keys[order], sent, received)
+    distinct = np.unique(asked)
     before = rows_before(comm, len(distinct))
     numbers = np.empty(len(keys), np.int64)
-    answers = comm.alltoall([before + np.searchsorted(distinct, asked) for asked in received])
-    numbers[np.concatenate(parcels)] = np.concatenate(answers)
+    numbers[order] = _exchanged(comm, before + np.searchsorted(distinct, asked), received, sent)
     return numbers, np.column_stack(np.divmod(distinct, count))
 
 
@@ -113,8 +110,9 @@ def _bounds(comm: "MPI.Comm", count: int) -> np.ndarray:
     return count * np.arange(comm.size + 1) // comm.size
 
 
-def _by_holder(comm: "MPI.Comm", count: int, ids: np.ndarray) -> list[np.ndarray]:
-    """For each rank, the places of the ids that it holds."""
+def _route(comm: "MPI.Comm", count: int, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The order that sorts the ids by holder, and how many go to each rank and come from it."""
     holder = np.searchsorted(_bounds(comm, count)[1:], ids, "right")
     order = np.argsort(holder.astype(np.min_scalar_type(comm.size)), kind="stable")  # a radix sort, if short
-    return np.split(order, np.cumsum(np.bincount(holder, minlength=comm.size))[:-1])
+    sent = np.bincount(holder, minlength=comm.size)
+    return order, sent, np.array(comm.alltoall(sent.tolist()))

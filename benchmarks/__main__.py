@@ -34,10 +34,11 @@ parser.add_argument("names", nargs="*", metavar="NAME", help=f"among {', '.join(
 names = parser.parse_args().names or BENCHMARKS
 if unknown := set(names) - set(BENCHMARKS):
     parser.error(f"there is no benchmark {unknown.pop()}; choose among {', '.join(BENCHMARKS)}")
-for name in names:
-    if len(names) == 1:
-        heading(BENCHMARKS[name].__doc__ or name)
-        BENCHMARKS[name]()
-    # Each has its own process, since the peak memory of a process counts that of its parent.
-    elif status := subprocess.run([sys.executable, "-m", "benchmarks", name]).returncode:
-        sys.exit(status)
+if len(names) == 1:
+    (name,) = names
+    heading(BENCHMARKS[name].__doc__ or name)
+    BENCHMARKS[name]()
+else:  # each in its own process, since the peak memory of a process counts that of its parent
+    for name in names:
+        if status := subprocess.run([sys.executable, "-m", "benchmarks", name]).returncode:
+            sys.exit(status)

@@ -11,13 +11,14 @@ from benchmarks.report import fact, figure
 from benchmarks.solid import BLOCK
 
 ONE_STEP = ("time.end=0.1", "time.steps=1")
-# `vhi run`, after which each rank prints its own peak memory in KiB.
+# `vhi run`, after which each rank prints its own peak memory in MiB.
 WITH_PEAKS = """
-import os, resource, sys, vhi
+import os, sys, vhi
 try:
     vhi.main(arguments=sys.argv[1:])
 finally:
-    os.write(1, b"%d " % resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)  # in one piece
+    from vhi.core.memory import peak_megabytes  # only now, so that vhi starts MPI in its own way
+    os.write(1, b"%f " % peak_megabytes())  # in one piece
 """
 
 
@@ -39,7 +40,7 @@ def files() -> None:
         flags = [word for setting in settings for word in ("--set", setting)]
         command = ["run", str(BLOCK), "--quiet", "-o", f"{folder}/out", *flags]
         peaks = [
-            int(word) / 1024
+            float(word)
             for word in timed(MPIRUN, "-n", "6", sys.executable, "-c", WITH_PEAKS, *command).result.split()
         ]
         fact("Peak memory of each of 6 ranks, MB", ", ".join(f"{peak:,.0f}" for peak in peaks))

@@ -1,7 +1,8 @@
-"""How much memory there is, so that a job that cannot fit is refused before it starts."""
+"""How much memory this process has used, and how much there is: a job that cannot fit is refused."""
 
 import os
 import resource
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -64,3 +65,12 @@ def require_room(nodes: float, dim: int, memory: int, key: str, remedy: str) -> 
             f"{memory / 1e9:.3g} GB. {remedy}, or run on more machines."
         )
         raise InputError(Fault(key, problem))
+
+
+def peak_megabytes() -> float:
+    """On Linux, `getrusage` also counts the memory of the program that started this one."""
+    with suppress(OSError):
+        for line in Path("/proc/self/status").read_bytes().splitlines():
+            if line.startswith(b"VmHWM:"):
+                return int(line.split()[1]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
